@@ -1,0 +1,92 @@
+"""SciPy's three kinds of constraint, brought to one form: c(x) = 0 in some rows, c(x) ≤ 0 in the others."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .differences import central_differences
+from .errors import InputError, unknown
+from .inputs import Box
+from .linalg import Array, Matrix, as_shape, max_norm
+
+
+class _Block:
+    """low ≤ fun(x) ≤ high, as the rows sign·(fun(x)[rows] − limit)."""
+
+    def __init__(self, given: Any, name: str, x0: Array, box: Box | None) -> None:
+        self.name, self.box = name, box
+        self.fun, self.jac, low, high = _functions(given, name, x0.size)
+        self.m = np.size(self.fun(x0.copy()))
+        low, high = as_shape(low, f"{name}.lb", (self.m,)), as_shape(high, f"{name}.ub", (self.m,))
+        if not (low <= high).all():
+            raise InputError(f"{name} has a lower limit above its upper limit")
+        upper, lower = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & (low < high))
+        self.rows = np.concatenate([upper, lower])
+        self.sign = np.concatenate([np.ones(upper.size), -np.ones(lower.size)])
+        self.limit = np.concatenate([high[upper], low[lower]])
+        self.equal = (low == high)[self.rows]
+
+    def values(self, x: Array) -> Array:
+        return np.asarray(self.sign * (np.asarray(self.fun(x.copy()), dtype=float).ravel()[self.rows] - self.limit))
+
+    def jacobian(self, x: Array) -> Matrix:
+        J = self.jac(x.copy()) if self.jac else central_differences(lambda y: np.ravel(self.fun(y)), x, self.box)
+        J = sparse.csr_array(J) if sparse.issparse(J) else np.array(J, dtype=float, ndmin=2)
+        if J.shape != (self.m, x.size):
+            raise InputError(f"the jac of {self.name} returned shape {J.shape}, expected {(self.m, x.size)}")
+        return J[self.rows] * self.sign[:, None]
+
+
+def _functions(given: Any, name: str, n: int) -> tuple[Callable[[Array], Any], Callable[[Array], Any] | None, Any, Any]:
+    if isinstance(given, Mapping):
+        kind, args = str(given.get("type")).lower(), given.get("args", ())
+        if kind not in ("eq", "ineq"):
+            raise unknown(f"type of {name}", given.get("type"), ["eq", "ineq"])
+        if not callable(given.get("fun")):
+            raise InputError(f"{name} needs a callable 'fun'")
+        jac = (lambda x: given["jac"](x, *args)) if callable(given.get("jac")) else None
+        return (lambda x: given["fun"](x, *args)), jac, 0.0, 0.0 if kind == "eq" else np.inf
+    if hasattr(given, "A"):
+        if given.A.shape[1] != n:
+            raise InputError(f"{name} has {given.A.shape[1]} columns for an x0 of length {n}")
+        return (lambda x: given.A @ x), (lambda x: given.A), given.lb, given.ub
+    if hasattr(given, "fun"):
+        return given.fun, given.jac if callable(given.jac) else None, given.lb, given.ub
+    raise InputError(f"{name} must be a dict with 'type' and 'fun', a LinearConstraint or a NonlinearConstraint")
+
+
+class Constraints:
+    """All the constraints. `equal` marks the rows with c(x) = 0."""
+
+    def __init__(self, blocks: list[_Block]) -> None:
+        self._blocks = blocks
+        self.equal = np.concatenate([block.equal for block in blocks])
+
+    def values(self, x: Array) -> Array:
+        """c(x)."""
+        return np.concatenate([block.values(x) for block in self._blocks])
+
+    def jacobian(self, x: Array) -> Matrix:
+        """c′(x), sparse if a part of it is."""
+        parts = [block.jacobian(x) for block in self._blocks]
+        if any(sparse.issparse(part) for part in parts):
+            return sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
+        return np.vstack(parts)
+
+    def excess(self, c: Array) -> Array:
+        """c in the equalities, max(0, c) in the inequalities."""
+        return np.where(self.equal, c, np.maximum(c, 0.0))
+
+    def violation(self, x: Array) -> float:
+        """The largest amount by which a constraint is broken."""
+        return max_norm(self.excess(self.values(x)))
+
+
+def read_constraints(given: Any, x0: Array, box: Box | None) -> Constraints | None:
+    """One constraint or a sequence of them. None if there are no rows."""
+    items = [] if given is None else given if isinstance(given, list | tuple) else [given]
+    blocks = [_Block(item, f"constraints[{i}]", x0, box) for i, item in enumerate(items)]
+    blocks = [block for block in blocks if block.rows.size]
+    return Constraints(blocks) if blocks else None

@@ -1,0 +1,1 @@
+"""Problems with hand-derived gradients. A catalogue module has `build(**data)`, which returns a `Problem`."""

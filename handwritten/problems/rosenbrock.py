@@ -1,0 +1,30 @@
+"""Σ 100(xᵢ₊₁ − xᵢ²)² + (1 − xᵢ)²."""
+
+import numpy as np
+
+from ..linalg import Array, dot
+from .base import ChainProblem
+
+
+class Rosenbrock(ChainProblem):
+    def __init__(self, start: Array, limits: tuple[float, float] | None = None) -> None:
+        self.x0, self.limits = start, limits
+
+    def fun(self, u: Array) -> float:
+        valley, distance = u[1:] - u[:-1] ** 2, 1 - u[:-1]
+        return 100 * dot(valley, valley) + dot(distance, distance)
+
+    def jac(self, u: Array) -> Array:
+        valley, g = u[1:] - u[:-1] ** 2, np.zeros(u.size)
+        g[:-1] = -400 * u[:-1] * valley - 2 * (1 - u[:-1])
+        g[1:] += 200 * valley
+        return g
+
+    def _bands(self, u: Array) -> tuple[Array, Array]:
+        diagonal = np.zeros(u.size)
+        diagonal[:-1] = 1200 * u[:-1] ** 2 - 400 * u[1:] + 2
+        diagonal[1:] += 200
+        return diagonal, -400 * u[:-1]
+
+
+build = Rosenbrock

@@ -1,0 +1,85 @@
+"""When to stop: the rules that mean success, and the signs that going on is useless."""
+
+import math
+
+import numpy as np
+
+from .linalg import Array, dot, max_norm, norm
+from .objective import Objective, Point
+from .result import Status
+from .settings import Settings
+
+FAR = 1e20  # an iterate this many times larger than the start has run away
+
+
+def small_change(old: Point, new: Point, s: Settings) -> bool:
+    """The rules on the relative decrease and the relative step."""
+    if s.ftol and abs(old.f - new.f) <= s.ftol * max(1.0, abs(old.f)):
+        return True
+    size = norm if s.norm == 2 else max_norm
+    return bool(s.xtol and size(new.x - old.x) <= s.xtol * max(1.0, size(old.x)))
+
+
+class Stopping:
+    """Watches the iterates, and gives the status to stop with.
+
+    Without a gtol the rule is ‖∇f‖ ≤ 10⁻⁸·min(1, ‖∇f₀‖), so that a tiny objective does not stop at its start;
+    ‖∇f‖ ≤ 10⁻⁸ will do once no step makes progress. With differenced gradients 10⁻⁶ replaces 10⁻⁸.
+    """
+
+    def __init__(self, objective: Objective, start: Point, settings: Settings, patience: int) -> None:
+        self.objective, self.settings, self.start, self.patience = objective, settings, start, patience
+        self.norm = norm if settings.norm == 2 else max_norm
+        self.size = max(1.0, max_norm(start.x))
+        self.gradient_norm = self.norm(objective.projected(start.x, start.g))
+        self.enough = (1e-8 if objective.jac else 1e-6) if settings.gtol is None else settings.gtol
+        self.gtol = self.enough * min(1.0, self.gradient_norm) if settings.gtol is None else self.enough
+        self._best_f, self._best_norm, self._progress_at = start.f, self.gradient_norm, 0
+        self._milestone, self._milestone_at = start, 16
+
+    def check(self, k: int, old: Point | None, new: Point) -> Status | None:
+        """The status after update k, from `old` to `new`; None to go on."""
+        s = self.settings
+        if not math.isfinite(new.f):
+            return Status.UNBOUNDED if new.f == -math.inf and k else Status.NON_FINITE_OBJECTIVE
+        self.gradient_norm = self.norm(self.objective.projected(new.x, new.g))
+        if not math.isfinite(self.gradient_norm) or (self.objective.box and np.isnan(new.g).any()):
+            return Status.NON_FINITE_GRADIENT
+        if self.gradient_norm <= self.gtol or (old is not None and small_change(old, new, s)):
+            return Status.UNBOUNDED if self._ran_away(new) else Status.CONVERGED
+        if k == self._milestone_at:
+            if self._still_falling(self._milestone, new) or self._ran_away(new):
+                return Status.UNBOUNDED
+            self._milestone, self._milestone_at = new, 2 * k
+        if new.f < self._best_f - 1e-13 * abs(new.f) or self.gradient_norm < self._best_norm:
+            self._best_f, self._best_norm = min(new.f, self._best_f), min(self.gradient_norm, self._best_norm)
+            self._progress_at = k
+        elif s.safeguard and k - self._progress_at > self.patience * (1 + self._progress_at / 100):
+            return self.give_up(Status.STALLED, new)
+        return Status.MAX_ITERATIONS if k >= (10_000 if s.maxiter is None else s.maxiter) else None
+
+    def give_up(self, status: Status, p: Point) -> Status:
+        """The status where no further step is possible."""
+        if status not in (Status.STALLED, Status.LINE_SEARCH_FAILED):
+            return status
+        if self._ran_away(p):
+            return Status.UNBOUNDED
+        return Status.CONVERGED if self.gradient_norm <= self.enough else status
+
+    def _ran_away(self, p: Point) -> bool:
+        return max_norm(p.x) > 1e6 * self.size and self._falls_for_ever(p, p.x - self.start.x)
+
+    def _still_falling(self, old: Point, new: Point) -> bool:
+        s = new.x - old.x
+        return dot(new.g, s) <= 0.9 * dot(old.g, s) < 0 and self._falls_for_ever(new, s)
+
+    def _falls_for_ever(self, p: Point, s: Array) -> bool:
+        """Whether f keeps falling, out to FAR, along the large entries of s."""
+        s = np.where(np.abs(s) >= 0.1 * max_norm(s), s, 0.0)
+        f, far = p.f, max(FAR * self.size, 1e3 * max_norm(p.x))
+        while 0 < max_norm(s) < far and f > -math.inf:
+            s = 10 * s
+            f, before = self.objective.value(self.objective.project(p.x + s)), f
+            if not f < before:
+                return False
+        return f < p.f
