@@ -1,0 +1,45 @@
+"""CasADi functions called on NumPy arrays, without CasADi's own conversions."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .result import Array, Matrix
+
+
+class Numeric:
+    """Evaluates one output of a function into a buffer, and returns a copy of its nonzeros."""
+
+    def __init__(self, function: Any, output: int = 0) -> None:
+        self._function, self._pattern = function, function.sparsity_out(output)
+        self._buffer, self._evaluate = function.buffer()
+        self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+        self._output = np.zeros(self._pattern.nnz())
+        for i, values in enumerate(self._inputs):
+            if values.size:
+                self._buffer.set_arg(i, memoryview(values))
+        if self._output.size:
+            self._buffer.set_res(output, memoryview(self._output))
+        self._indices: tuple[Array, Array] | None = None
+
+    def __call__(self, *arguments: Any) -> Array:
+        for values, argument in zip(self._inputs, arguments, strict=True):
+            values[:] = argument
+        if self._output.size:
+            self._evaluate()
+        return self._output.copy()
+
+    def _compressed(self) -> tuple[Array, Array]:
+        if self._indices is None:
+            self._indices = np.array(self._pattern.row(), np.int32), np.array(self._pattern.colind(), np.int32)
+        return self._indices
+
+    def structure(self) -> tuple[Array, Array]:
+        """The row and the column of each nonzero."""
+        rows, starts = self._compressed()
+        return rows, np.repeat(np.arange(starts.size - 1, dtype=np.int32), np.diff(starts))
+
+    def matrix(self, *arguments: Any) -> Matrix:
+        """The output as a sparse matrix."""
+        return sparse.csc_array((self(*arguments), *self._compressed()), shape=self._pattern.shape).tocsr()

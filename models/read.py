@@ -1,0 +1,36 @@
+"""Any supported model, as an Nlp."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import casadi as ca
+
+from .errors import ModelError
+from .nlp import Nlp, vector
+from .read_casadi import read_dict, read_opti
+from .read_nl import read_nl
+
+
+def read(model: Any, **data: Any) -> Nlp:
+    """Translate the model, which is left unchanged. A keyword that is None counts as not given."""
+    data = {key: value for key, value in data.items() if value is not None}
+    if isinstance(model, Mapping):
+        return read_dict({**model}, data)
+    for key in data.keys() - {"x0"}:
+        raise ModelError(f"unknown keyword {key!r}; this model carries its own limits and takes only x0")
+    if isinstance(model, Nlp):
+        nlp = model
+    elif isinstance(model, ca.Opti):
+        nlp = read_opti(model)
+    elif isinstance(model, str | os.PathLike):
+        nlp = read_nl(model)
+    elif hasattr(model, "component_data_objects"):
+        from .read_pyomo import read_pyomo
+
+        nlp = read_pyomo(model)
+    else:
+        kind = type(model).__name__
+        raise ModelError(f"a model is a CasADi nlp dict or Opti, a Pyomo model or an .nl path, not a {kind}")
+    return replace(nlp, x0=vector("x0", data["x0"], nlp.n)) if data else nlp

@@ -1,0 +1,62 @@
+"""CasADi's nlp dict and its Opti."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from .errors import ModelError
+from .nlp import Nlp, assemble, vector
+
+_DATA = ("x0", "lbx", "ubx", "lbg", "ubg")
+_INTEGERS = "the model has integer variables (discrete); only continuous ones are supported"
+
+
+def read_dict(model: dict[str, Any], data: dict[str, Any]) -> Nlp:
+    """x, f and optionally g and p. The start and the limits may be in the dict or in `data`."""
+    if np.any(data.pop("discrete", model.pop("discrete", False))):
+        raise ModelError(_INTEGERS)
+    for key in (model.keys() - {"x", "f", "g", "p", *_DATA}) | (data.keys() - {"p", *_DATA}):
+        raise ModelError(f"unknown key {key!r}; a CasADi model has x, f, g, p, {', '.join(_DATA)}")
+    x = model.get("x")
+    if not isinstance(x, ca.SX | ca.MX) or "f" not in model:
+        raise ModelError("a CasADi model needs 'x', its SX or MX variables, and 'f', its objective")
+    kind, given = type(x), {key: model[key] for key in _DATA if key in model} | data
+    try:
+        f, g = (ca.veccat(*v) if isinstance(v, list | tuple) else v for v in (model["f"], model.get("g", [])))
+        f, g, p = kind(f), kind(g), kind(model.get("p", kind(0, 1)))
+    except (NotImplementedError, TypeError, RuntimeError):
+        raise ModelError(f"f, g and p must be CasADi expressions of x's kind, {kind.__name__}") from None
+    if g.numel() and not {"lbg", "ubg"} & given.keys():
+        raise ModelError("the model has constraints g but neither lbg nor ubg")
+    if p.numel():
+        if "p" not in given:
+            raise ModelError("the model has parameters 'p', so it needs their values as the keyword p")
+        values = ca.reshape(ca.DM(vector("p", given["p"], p.numel())), p.shape)
+        f, g = ca.substitute([f, g], [p], [kind(values)])
+    given.pop("p", None)
+    if not x.is_valid_input():
+        raise ModelError("the model's x must be a vector of distinct CasADi symbols")
+    return assemble(ca.vec(x), f, g, names=_names(x), **given)
+
+
+def _names(x: Any) -> list[str]:
+    if isinstance(x, ca.SX):
+        return [entry.name() for entry in ca.vec(x).elements()] if x.numel() <= 100_000 else []
+    return [s.name() + (f"[{i}]" if s.numel() > 1 else "") for s in x.primitives() for i in range(s.numel())]
+
+
+def read_opti(opti: Any) -> Nlp:
+    """All declared variables, in their order. A constraint on one variable alone stays a constraint."""
+    advanced = opti.advanced
+    try:
+        advanced.bake()
+        x = ca.veccat(*advanced.symvar(ca.veccat(*advanced.symvar()), ca.OPTI_VAR))
+        if any(advanced.get_meta(s).domain != ca.OPTI_DOMAIN_REAL for s in ca.symvar(x)):
+            raise ModelError(_INTEGERS)
+        p = ca.DM(opti.value(opti.p, opti.value_parameters())) if opti.np else ca.DM(0, 1)
+        x0, lbg, ubg = (opti.value(v, opti.initial()) if v.numel() else [] for v in (x, opti.lbg, opti.ubg))
+    except RuntimeError as error:
+        raise ModelError(f"the Opti model is incomplete: {str(error).strip().splitlines()[-1]}") from None
+    f, g = ca.substitute([opti.f, opti.g], [opti.p], [ca.MX(p)])
+    return assemble(x, f, g, x0=x0, lbg=lbg, ubg=ubg)

@@ -1,0 +1,38 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a SciPy sparse matrix
+
+
+@dataclass
+class Reference:
+    """A local optimum that was confirmed outside IPOPT, or the reason why there is none.
+
+    status   "optimal"; "acceptable" (IPOPT stopped short of its tolerance, and the checks confirmed the point);
+             or, with NaN for the objective and x: "infeasible", "unbounded", "not-confirmed", "forms-disagree"
+    multipliers, bound_multipliers
+             λ and μ in ∇f + g′ᵀλ + μ = 0, with f as the model states it. In a minimization they are ≤ 0 at a
+             lower limit and ≥ 0 at an upper one; in a maximization it is the other way round.
+    minima   (objective, x) of each distinct optimum that a start led to, the best first
+    evidence what was measured, by name
+    """
+
+    objective: float
+    x: Array
+    status: str
+    message: str
+    multipliers: Array = field(repr=False)
+    bound_multipliers: Array = field(repr=False)
+    names: list[str] = field(default_factory=list, repr=False)
+    minima: list[tuple[float, Array]] = field(default_factory=list, repr=False)
+    evidence: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def success(self) -> bool:
+        """Whether the point was confirmed."""
+        return self.status in ("optimal", "acceptable")
