@@ -51,7 +51,7 @@ def read_opti(opti: Any) -> Nlp:
     advanced = opti.advanced
     try:
         advanced.bake()
-        x = ca.veccat(*advanced.symvar(ca.veccat(*advanced.symvar()), ca.OPTI_VAR))
+        x = _declared(opti)
         if any(advanced.get_meta(s).domain != ca.OPTI_DOMAIN_REAL for s in ca.symvar(x)):
             raise ModelError(_INTEGERS)
         p = ca.DM(opti.value(opti.p, opti.value_parameters())) if opti.np else ca.DM(0, 1)
@@ -60,3 +60,17 @@ def read_opti(opti: Any) -> Nlp:
         raise ModelError(f"the Opti model is incomplete: {str(error).strip().splitlines()[-1]}") from None
     f, g = ca.substitute([opti.f, opti.g], [opti.p], [ca.MX(p)])
     return assemble(x, f, g, x0=x0, lbg=lbg, ubg=ubg)
+
+
+def positions(model: Any, variables: Any) -> list[int]:
+    """Where these symbols, or slices of them, stand in the model's x."""
+    try:
+        x = _declared(model) if isinstance(model, ca.Opti) else ca.vec(model["x"])
+        where = ca.Function("where", [x], [ca.vec(variables)])(np.arange(x.numel()))
+    except (RuntimeError, NotImplementedError, TypeError, KeyError):
+        raise ModelError("the controls are not among the model's variables") from None
+    return [int(i) for i in where.full().ravel()]
+
+
+def _declared(opti: Any) -> Any:
+    return ca.veccat(*opti.advanced.symvar(ca.veccat(*opti.advanced.symvar()), ca.OPTI_VAR))

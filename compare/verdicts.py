@@ -1,0 +1,70 @@
+"""The verdicts, and what `judge` returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from math import nan
+
+
+class Verdict(StrEnum):
+    """Each is also a plain string."""
+
+    VERIFIED = "verified"
+    VALUE_ONLY = "value-only"
+    OTHER_MINIMUM = "other-minimum"
+    BEATS_REFERENCE = "beats-reference"
+    NOT_MINIMUM = "not-minimum"
+    INACCURATE = "inaccurate"
+    INFEASIBLE = "infeasible"
+    ERROR = "error"
+    TIMEOUT = "timeout"
+    UNSUPPORTED = "unsupported"
+    NO_REFERENCE = "no-reference"
+
+
+WRONG = (Verdict.INACCURATE, Verdict.NOT_MINIMUM, Verdict.INFEASIBLE)  # beside a claimed success, a false one
+MEANINGS = {
+    Verdict.VERIFIED: "at a minimizer with the reference's objective",
+    Verdict.VALUE_ONLY: "the objective matches and the point does not: a flat or ill-posed problem",
+    Verdict.OTHER_MINIMUM: "a true local minimum, worse than the reference",
+    Verdict.BEATS_REFERENCE: "feasible and better: the reference was only local",
+    Verdict.NOT_MINIMUM: "stationary, but a saddle or a maximum",
+    Verdict.INACCURATE: "feasible, not there yet",
+    Verdict.INFEASIBLE: "breaks a bound or a constraint",
+    Verdict.ERROR: "no point to judge",
+    Verdict.TIMEOUT: "stopped at the time limit",
+    Verdict.UNSUPPORTED: "the method cannot take this problem",
+    Verdict.NO_REFERENCE: "no reference could be confirmed",
+}
+
+
+@dataclass
+class Judgement:
+    """A verdict with its reason. `ok` says that the point is a minimum, or has a minimum's value.
+
+    objective_error, x_error  relative, as the tolerances are
+    stationarity, violation   absolute: the largest entry of the Lagrangian's gradient, and the largest breach
+    worst_variables           (name, value, value at the minimizer), the furthest first
+    worst_constraints         (name, amount by which it is broken), bounds among them
+    """
+
+    verdict: Verdict
+    reason: str
+    ok: bool = False
+    objective: float = nan
+    reference_objective: float = nan
+    objective_error: float = nan
+    x_error: float = nan
+    stationarity: float = nan
+    violation: float = nan
+    worst_variables: list[tuple[str, float, float]] = field(default_factory=list)
+    worst_constraints: list[tuple[str, float]] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        lines = [f"{self.verdict}: {self.reason}"]
+        if self.objective == self.objective:
+            lines.append(f"  objective {self.objective:.10g}, reference {self.reference_objective:.10g}")
+            errors = {name: getattr(self, name) for name in ("objective_error", "x_error", "stationarity", "violation")}
+            lines.append("  " + ", ".join(f"{name} {value:.2g}" for name, value in errors.items() if value == value))
+        lines += [f"  {name} is broken by {amount:.3g}" for name, amount in self.worst_constraints]
+        lines += [f"  {name} is {value:.8g}, and {best:.8g} at the minimizer" for name, value, best in self.worst_variables]
+        return "\n".join(lines)
