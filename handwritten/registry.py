@@ -26,6 +26,7 @@ class Method:
     inequalities: bool
     equalities: bool
     quadratic_only: bool
+    dense: bool
 
     @property
     def summary(self) -> str:
@@ -53,12 +54,16 @@ def register(
     inequalities: bool = False,
     equalities: bool = False,
     quadratic_only: bool = False,
+    dense: bool = False,
 ) -> Callable[[Solver], Solver]:
-    """Make a function a method of `minimize`. Its keyword-only arguments become its options."""
+    """Make a function a method of `minimize`. Its keyword-only arguments become its options.
+
+    A `dense` method keeps an n×n array whatever it is given.
+    """
 
     def add(solve: Solver) -> Solver:
         options = frozenset(p.name for p in inspect.signature(solve).parameters.values() if p.kind is p.KEYWORD_ONLY)
-        _METHODS[name] = Method(name, solve, options, bounds, inequalities, equalities, quadratic_only)
+        _METHODS[name] = Method(name, solve, options, bounds, inequalities, equalities, quadratic_only, dense)
         return solve
 
     return add

@@ -56,11 +56,16 @@ class Point:
         lower, upper = self.nlp.limits
         return np.asarray(np.maximum(0.0, np.maximum(lower - self.c, self.c - upper)))
 
+    @cached_property
+    def _defects(self) -> tuple[Array, Array]:
+        """The size of the Lagrangian's gradient, and how far each multiplier's row is from its limit."""
+        lower, upper = self.nlp.limits
+        slack = np.where(self.lam > 0, upper - self.c, np.where(self.lam < 0, self.c - lower, 0.0))
+        return np.abs(self.gradient + self.A.T @ self.lam), np.abs(slack)
+
     def residuals(self) -> dict[str, float]:
         """The largest absolute residuals, and the largest of all the relative ones."""
-        lower, upper = self.nlp.limits
-        r = np.abs(self.gradient + self.A.T @ self.lam)
-        slack = np.abs(np.where(self.lam > 0, upper - self.c, np.where(self.lam < 0, self.c - lower, 0.0)))
+        r, slack = self._defects
         loose = np.minimum(slack / self.reach, self.strength(self.lam))
         relative = np.max([(r / self.forces).max(), (self.violation / self.reach).max(), loose.max()])
         return {
@@ -69,6 +74,12 @@ class Point:
             "complementarity": float(np.abs(self.lam * np.minimum(slack, self.reach)).max()),
             "relative residual": float(relative),
         }
+
+    def solves_in_norm(self) -> bool:
+        """Whether the residuals are tiny beside the largest force. Of a singular convex model, that fixes the value."""
+        r, slack = self._defects
+        gap = r @ self.s + np.abs(self.lam) @ np.minimum(slack, self.reach)
+        return bool(gap <= 1e-9 * (self.forces @ self.s) and (self.violation <= 1e-9 * self.reach).all())
 
     def active(self, near: float) -> Array:
         """−1 or +1 for each entry of (z, g(z)) that is this near its lower or upper limit, relatively; else 0."""
@@ -105,7 +116,7 @@ def newton(nlp: Nlp, z: Array, lam: Array | None, near: float, radius: float) ->
 
 def _iterate(p: Point, estimate: bool, near: float, radius: float) -> Point | None:
     nlp, start, (lower, upper) = p.nlp, p, p.nlp.limits
-    side, scale, last, changes = p.active(near), nlp.objective_scale(p.z), np.inf, 0
+    side, scale, last, changes, stuck = p.active(near), nlp.objective_scale(p.z), np.inf, 0, 0
     if estimate and side[nlp.n :].any():
         p = Point(nlp, p.z, _step(p, sparse.diags_array(1 / (scale * p.s), format="csr"), side, scale)[1])
     for _ in range(100):
@@ -126,5 +137,7 @@ def _iterate(p: Point, estimate: bool, near: float, radius: float) -> Point | No
         size = np.abs(d / p.s).max()
         if size <= 1e-9 or 0.9 * last <= size <= 1e-5:  # converged, or down to the rounding error
             return p if p.residuals()["relative residual"] <= TOLERANCE else None
-        last = size
+        last, stuck = size, (stuck + 1) * (size >= 0.9 * last)
+        if stuck > 8:
+            return None
     return None

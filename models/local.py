@@ -53,7 +53,8 @@ def _stationary(nlp: Nlp, run: Run) -> Point | None:
     if point is None and run.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
         with np.errstate(all="ignore"):  # Newton's method needs regular constraints; IPOPT's own point may still do
             point = Point(nlp, run.z, run.lam)
-            return point if point.residuals()["relative residual"] <= TOLERANCE else None
+            fits = point.residuals()["relative residual"] <= TOLERANCE or (nlp.convex and point.solves_in_norm())
+            return point if fits else None
     return point
 
 

@@ -20,6 +20,7 @@ class Nlp:
 
     `controls` indexes the variables that users see; the others are states, which equalities determine.
     `starts` lists further starts; with None, a non-convex model gets seeded random ones.
+    `quadratic` vouches that f is quadratic and g linear, where a call inside `function` hides that from CasADi.
     """
 
     function: Any  # z ↦ (f, g)
@@ -33,6 +34,7 @@ class Nlp:
     row_names: list[str] = field(default_factory=list)
     controls: Array | None = None
     starts: list[Array] | None = None
+    quadratic: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -123,13 +125,13 @@ class Nlp:
 
     @cached_property
     def linear_constraints(self) -> bool:
-        return not ca.depends_on(self._expressions[1], self.symbols["x"])
+        return self.quadratic or not ca.depends_on(self._expressions[1], self.symbols["x"])
 
     @cached_property
     def convex(self) -> bool:
         """Whether this is a convex quadratic program. Other convex models are not recognized."""
         z = self.symbols["x"]
-        if not self.linear_constraints or ca.depends_on(self._expressions[2], z):
+        if not self.quadratic and (not self.linear_constraints or ca.depends_on(self._expressions[2], z)):
             return False
         # Pieces joined by abs or min can have a constant Hessian too; a quadratic obeys Taylor's formula everywhere.
         H, g0 = self.hessian(self.x0, 0.0), self.gradient(self.x0)

@@ -24,6 +24,7 @@ def assemble_rows(z: Any, expressions: list[Any], terms: list[tuple[int, int, fl
     f, g = ca.SX(expressions[0]), ca.SX(ca.DM(expressions[1:]) if numbers else ca.vcat(expressions[1:]))
     if A.nnz > 5000:  # one matrix product differentiates much faster than its scalar terms
         objective, rest = ca.Function("objective", [z], [f]), ca.Function("rest", [z], [g])
+        given["quadratic"] = numbers and ca.is_quadratic(f, z)
         z = ca.MX.sym("z", z.numel())
         f, g = objective(z), ca.evalf(g) if numbers else rest(z)
     f, g = f + constant(A[:1]) @ z, ca.reshape(g, -1, 1) + constant(A[1:]) @ z if g.numel() else None

@@ -87,9 +87,9 @@ def _wall_data(n: int, steps: int) -> dict[str, Any]:
     return {"n": n, "horizon": 100.0, "q": 400.0, "true": true, "start": 400.0} | material
 
 
-def _wave_data(n: int, steps: int) -> dict[str, Any]:
+def _wave_data(n: int, steps: int, nu: float) -> dict[str, Any]:
     t = (np.arange(steps) + 0.5) * 3 / steps
-    return {"n": n, "horizon": 3.0, "true": np.sin(np.pi * np.minimum(t, 2)) ** 3}
+    return {"n": n, "horizon": 3.0, "nu": nu, "true": np.sin(np.pi * np.minimum(t, 2)) ** 3}
 
 
 def _trace_view(data: Mapping[str, Any], hand: Any, u: Any) -> list[Curve]:
@@ -114,7 +114,7 @@ ENTRIES = [
         r"\rho cH\,(T_t-vT_\zeta)=kH\Delta T-T/R_t+B_d+B_1u_1+B_2u_2",
         _wafer_data,
         _QUADRATIC,
-        {"n": Parameter(315, 80, 40_000), "steps": Parameter(20, 2, 1000)},
+        {"n": Parameter(200, 80, 40_000), "steps": Parameter(12, 2, 1000)},
         gtol=lambda n, steps: 1e-7 / steps,
         view=_wafer_view,
         mesh={"n": 80, "steps": 8},
@@ -153,12 +153,13 @@ ENTRIES = [
     Entry(
         "wave",
         "wave",
-        "The force on a string, from its far end: ill-posed",
-        r"\tfrac12\int_0^3 (w-w^*)^2\big|_{s=0}dt,\qquad w_{tt}=w_{ss},\quad w_s|_0=0,\quad w_s|_1=u",
+        "The force on a string, from its far end: ill-posed, lightly regularized",
+        r"\tfrac12\int_0^3 (w-w^*)^2\big|_{s=0}+\nu u^2\,dt,\qquad w_{tt}=w_{ss},\quad w_s|_0=0,\quad w_s|_1=u",
         _wave_data,
-        ("linear-cg", "cg-hz", "bfgs", "lbfgs"),
-        {"n": Parameter(20, 2, 1000), "steps": Parameter(60, 2, 1000)},
+        ("linear-cg", "cg-hz", "bfgs", "lbfgs", "newton"),
+        {"n": Parameter(20, 2, 1000), "steps": Parameter(60, 2, 1000), "nu": Parameter(1e-6, 1e-9, 1e6)},
         maxiter=1000,
+        gtol=lambda n, steps, nu: 1e-5 * nu / steps,
         view=_trace_view,
         flat=True,
         mesh={"n": 8, "steps": 24},

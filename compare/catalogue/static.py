@@ -77,7 +77,7 @@ def _semilinear(suffix: str, title: str, target: Callable[[int, float], Any], *m
             "state_solver": Parameter("banded", choices=("banded", "cg")),
         },
         maxiter=2000,
-        gtol=lambda lam, **rest: 1e-5 * lam,
+        gtol=lambda lam, **rest: 2e-5 * lam,
         view=_view("position", 12.0),
         mesh={"n": 100},
         quadratic=lambda d, **rest: d == 0,

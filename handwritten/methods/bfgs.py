@@ -43,7 +43,7 @@ class Bfgs(Direction):
         self.H = None
 
 
-@register("bfgs")
+@register("bfgs", dense=True)
 def bfgs(objective: Objective, x0: Array, settings: Settings, *, rescale: bool = True) -> Result:
     """BFGS with a dense inverse Hessian, for up to 5000 variables.
 

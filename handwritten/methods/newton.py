@@ -59,7 +59,7 @@ def newton(objective: Objective, x0: Array, settings: Settings, *, full_steps: b
     return descend(Newton(objective, safeguard=not full_steps), x0, settings)
 
 
-@register("discrete-newton")
+@register("discrete-newton", dense=True)
 def discrete_newton(objective: Objective, x0: Array, settings: Settings, *, full_steps: bool = False) -> Result:
     """Newton's method with the Hessian from n differences of the gradient.
 

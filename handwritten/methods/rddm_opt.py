@@ -25,20 +25,21 @@ class _Optimal:
     tau_shrink: float
     digits: float
     max_inner: int
-    started: bool = False
+    alpha: Array | None = None  # of the last outer step, from which the next one starts
 
     def __call__(self, p: Point) -> Point | Status:
-        if equalizer(p.g, self.delta) is None and not self.started:
+        alpha = equalizer(p.g, self.delta) if self.alpha is None else self.alpha
+        if alpha is None:
             return Status.ZERO_GRADIENT_ENTRY
-        self.started = True
         # The iteration runs on w = α⊗|g|, the size of each variable's move, so that ‖w‖ = δ.
         sign = np.sign(p.g)
-        unit = np.abs(sign) / math.sqrt(np.count_nonzero(sign))
+        unit = alpha * np.abs(p.g) / np.float64(norm(alpha * p.g))
         while not self.objective.value(p.x - self.delta * unit * sign) < p.f:
             self.delta *= 0.3
             if (p.x - self.delta * unit * sign == p.x).all():
                 return Status.LINE_SEARCH_FAILED
         w, g = self._regulate(p, sign, self.delta * unit)
+        self.alpha = np.where((sign != 0) & (w != 0), np.abs(w / p.g), alpha * np.float64(self.delta) / norm(alpha * p.g))
         b = 1 / np.float64(1 - self._ratio(p.g, g))  # exact for a quadratic
         b = b if 0 < b < math.inf else np.float64(1.0)
         for _ in range(40):

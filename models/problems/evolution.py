@@ -12,8 +12,6 @@ from ..result import Array, Matrix
 from ..sparse_rows import constant
 from .forms import Limits, Pyomo, from_casadi, quadratic_terms, row_products
 
-FULL_SPACE_LIMIT = 30_000  # with more states than this over all times, they are eliminated
-
 
 @dataclass
 class Evolution:
@@ -35,6 +33,7 @@ class Evolution:
     theta: float = 0.5
     start: float = 0.0
     limits: Limits = None
+    most_states: int = 30_000  # with more than this over all times, they are eliminated
 
     def __post_init__(self) -> None:
         self.dt, (self.n, self.m) = self.horizon / self.steps, self.B.shape
@@ -69,7 +68,7 @@ class Evolution:
 
     def casadi(self) -> Nlp:
         u = ca.MX.sym("u", self.m * self.steps)
-        if self.n * self.steps > FULL_SPACE_LIMIT:
+        if self.n * self.steps > self.most_states:
             H, b, c = self._condensed()
             return from_casadi(u, None, ca.bilin(H, u, u) / 2 + ca.dot(b, u) + c, start=self.start, limits=self.limits)
         y = ca.MX.sym("x", self.n * self.steps)
@@ -82,7 +81,7 @@ class Evolution:
 
     def pyomo(self) -> Nlp:
         model = Pyomo(np.full((self.steps, self.m), self.start), self.limits)
-        if self.n * self.steps > FULL_SPACE_LIMIT:
+        if self.n * self.steps > self.most_states:
             (H, b, c), u = self._condensed(), model.u.ravel()
             return model.minimize([*quadratic_terms(sparse.csr_array(H), u), *(b * u), c])
         x = [self.initial.tolist(), *model.variables("x", np.zeros((self.steps, self.n)))]

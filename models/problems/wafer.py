@@ -32,7 +32,8 @@ def _system(
     A = capacity * speed * integral(phi, w, d_zeta) - conductance * K - M / resistance
     Q = weight * integral(phi, inside[0], phi)
     Q.eliminate_zeros()
-    return Evolution(capacity * M, A, np.array(heaters).T, Q, 1.0, horizon, steps, slit, np.zeros(slit.size))
+    # Two dimensions and time fill IPOPT's factors in quickly, so the states are eliminated early.
+    return Evolution(capacity * M, A, np.array(heaters).T, Q, 1.0, horizon, steps, slit, 0 * slit, most_states=3000)
 
 
 def casadi(**data: Any) -> Nlp:

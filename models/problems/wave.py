@@ -11,13 +11,13 @@ from .elements import basis, integral
 from .evolution import Evolution
 
 
-def _system(n: int, horizon: float, true: Array) -> Evolution:
+def _system(n: int, horizon: float, nu: float, true: Array) -> Evolution:
     _, w, phi, slope = basis(np.linspace(0, 1, n + 1))
     I, zero = sparse.eye_array(n + 1), np.zeros(2 * n + 2)
     E = sparse.block_array([[I, None], [None, integral(phi, w, phi)]], format="csr")
     A = sparse.block_array([[None, I], [-integral(slope, w, slope), None]], format="csr")
     B, Q = np.eye(zero.size, 1, 1 - zero.size), sparse.csr_array(([1.0], ([0], [0])), shape=E.shape)
-    system = Evolution(E, A, B, Q, 0.0, horizon, true.size, zero, zero)
+    system = Evolution(E, A, B, Q, nu, horizon, true.size, zero, zero)
     system.target = system.march(true[:, None], zero, zero)
     return system
 
