@@ -8,10 +8,20 @@ if TYPE_CHECKING:
     from .judging import judge
     from .problems import problem
     from .running.api import run, verify
-    from .saved import load_reference
+    from .saved import load_reference, save_reference
     from .testing import assert_gradient, assert_optimal
 
-__all__ = ["assert_gradient", "assert_optimal", "check_gradient", "judge", "load_reference", "problem", "run", "verify"]
+__all__ = [
+    "assert_gradient",
+    "assert_optimal",
+    "check_gradient",
+    "judge",
+    "load_reference",
+    "problem",
+    "run",
+    "save_reference",
+    "verify",
+]
 
 # Imported on first use, so that the command line and the pytest plugin start at once.
 _HOMES = {
@@ -22,6 +32,7 @@ _HOMES = {
     "load_reference": "saved",
     "problem": "problems",
     "run": "running.api",
+    "save_reference": "saved",
     "verify": "running.api",
 }
 

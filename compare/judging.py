@@ -39,11 +39,14 @@ def read_point(x: Any, n: int) -> Array:
     except (TypeError, ValueError):
         raise UsageError(f"a point must be a vector of real numbers or have .x, not be a {type(x).__name__}") from None
     if point.size != n or point.squeeze().ndim > 1:
-        raise UsageError(f"the point has {' × '.join(map(str, point.shape)) or 1} entries, and the problem {n} variables")
+        raise UsageError(
+            f"the point has {' × '.join(map(str, point.shape)) or 1} entries, and the problem {n} variables"
+        )
     return point.ravel()
 
 
-def pass_verdict(p: Problem, baseline: Baseline, x: Array, tolerances: Tolerances, engine: str) -> Judgement:
+def pass_verdict(p: Problem, baseline: Baseline, x: Array, tolerances: Tolerances, engine: str | None) -> Judgement:
+    """Without an engine no model is built, and only the reference's own minima are known."""
     if not np.isfinite(x).all():
         return Judgement(Verdict.ERROR, f"the point has {np.count_nonzero(~np.isfinite(x))} NaN or infinite entries")
     with np.errstate(all="ignore"):
@@ -55,7 +58,7 @@ def pass_verdict(p: Problem, baseline: Baseline, x: Array, tolerances: Tolerance
 class _Case:
     """A point under judgement. `f` and `best_f` are in the sense of a minimization."""
 
-    def __init__(self, p: Problem, baseline: Baseline, x: Array, tolerances: Tolerances, engine: str) -> None:
+    def __init__(self, p: Problem, baseline: Baseline, x: Array, tolerances: Tolerances, engine: str | None) -> None:
         self.p, self.baseline, self.x, self.tol, self.engine = p, baseline, x, tolerances, engine
         self.side, self.best = p._exact(), baseline.reference.x
         if hasattr(self.side.source, "lift"):  # where the equations have several states, take the reference's branch
@@ -82,9 +85,11 @@ class _Case:
             return self.result(Verdict.VERIFIED, "it is the reference's minimizer", True)
         if self.p._alike and self.baseline.reference.evidence["convex"]:  # these have one minimizer
             return self.short_of(self.best, self.best_f)
-        return self.follow()
+        if self.engine is None:
+            return self.at_or_short_of(min((x for _, x in self.baseline.reference.minima), key=self.distance))
+        return self.follow(self.engine)
 
-    def follow(self) -> Judgement:
+    def follow(self, engine: str) -> Judgement:
         """It is not the reference's point. Is it another stationary one, and if not, where does it lead?"""
         from twinopt.models.curvature import examine
         from twinopt.models.kkt import newton
@@ -97,12 +102,12 @@ class _Case:
         for near in (self.tol.xtol, 1e-9):
             point = newton(nlp, z, None, near, max(0.05, 10 * self.tol.xtol))
             if point is not None and self.distance(target := point.z[reduced.controls]) <= self.tol.xtol:
-                curvature = examine(point, self.engine)
+                curvature = examine(point, engine)
                 if curvature.minimum:
                     return self.at_or_short_of(target)
                 why = f"it is stationary, but a saddle or a maximum: the curvature is {curvature.finding}"
                 return self.result(Verdict.NOT_MINIMUM, why)
-        local = descend(nlp, z, self.engine, max_iter=500, warm=True)
+        local = descend(nlp, z, engine, max_iter=500, warm=True)
         if local.point is not None:
             return self.at_or_short_of(local.point.z[reduced.controls])
         return self.short_of(self.best, self.best_f, local.status == "unbounded")

@@ -22,14 +22,18 @@ def measure(side: Side, x: Array, sizes: Array, near: float) -> Measures:
     A relative violation is the distance to the constraint, to first order, in units of the variables' sizes.
     """
     g, (c, equal), J = side.jac(x), side.slacks(x), side.slack_jacobian(x)
-    broken = np.r_[np.maximum(0.0, np.maximum(side.lower - x, x - side.upper)), np.where(equal, np.abs(c), np.maximum(-c, 0))]
+    broken = np.r_[
+        np.maximum(0.0, np.maximum(side.lower - x, x - side.upper)), np.where(equal, np.abs(c), np.maximum(-c, 0))
+    ]
     reach = np.sqrt(J.power(2) @ sizes**2)
     relative = broken / np.r_[sizes, np.where(reach > 0, reach, 1.0)]
     low, high = x - side.lower <= near * sizes, side.upper - x <= near * sizes
     active = equal | (c <= near * reach)
     if active.any() and np.isfinite(g).all() and np.isfinite(J.data).all() and g.any():
         I = sparse.eye_array(x.size, format="csr")
-        normals = sparse.vstack([sparse.diags_array(1 / np.where(reach > 0, reach, 1.0)[active]) @ J[active], I[low], -I[high]])
+        normals = sparse.vstack(
+            [sparse.diags_array(1 / np.where(reach > 0, reach, 1.0)[active]) @ J[active], I[low], -I[high]]
+        )
         g = _least_residual(normals.T, g, np.r_[equal[active], np.zeros(low.sum() + high.sum(), bool)])
     return Measures(broken, relative, np.where((low & (g > 0)) | (high & (g < 0)), 0.0, g))
 

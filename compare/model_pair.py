@@ -50,7 +50,9 @@ class ModelProblem(Problem):
             try:
                 size = np.asarray(function(*[x.copy() for _ in range(2 if key == "hessp" else 1)]), dtype=float).size
             except Exception as error:
-                raise UsageError(f"{key} fails on the model's start, which has {x.size} entries: {summary(error)}") from error
+                raise UsageError(
+                    f"{key} fails on the model's start, which has {x.size} entries: {summary(error)}"
+                ) from error
             if size != (1 if key == "fun" else x.size):
                 raise UsageError(f"{key} returns {size} entries for a model with {x.size}; name the controls")
         if self._sense < 0 and self._own:

@@ -4,6 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -33,6 +34,7 @@ class Problem(ABC):
     _title = _formula = ""
     _flat = True
     _sense = 1.0
+    _file: Path | None = None  # where a user's model was read from
 
     def __init__(self, name: str, parameters: dict[str, Any]) -> None:
         self.name, self.parameters = name, parameters

@@ -30,7 +30,9 @@ def problem(source: Any, /, **parameters: Any) -> Problem:
     from .model_pair import ModelProblem
 
     name = Path(source).stem if isinstance(source, str | os.PathLike) else getattr(source, "local_name", "unknown")
-    return ModelProblem(source, **({"name": "model" if name == "unknown" else name} | parameters))
+    made = ModelProblem(source, **({"name": "model" if name == "unknown" else name} | parameters))
+    made._file = Path(source).absolute() if isinstance(source, str | os.PathLike) else None
+    return made
 
 
 def is_file_name(text: str) -> bool:
@@ -49,4 +51,5 @@ def _from_python(path: Path, name: str, parameters: dict[str, Any]) -> Problem:
     made = problem(found, **parameters)
     if not isinstance(made, CatalogueProblem):
         made.name, made.parameters = f"{path.stem}:{name}" if made.name == "model" else made.name, used
+        made._file = path
     return made

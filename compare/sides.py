@@ -73,7 +73,9 @@ def symbolic(nlp: Any) -> Side:
 def row_groups(model: Any) -> dict[str, tuple[Array, Array, Array]]:
     """For "eq" and "ineq": which of a reduced model's constraints, with what sign and limit."""
     lower, upper = (side[model.others] for side in model.nlp.limits)
-    equal, low, high = map(np.flatnonzero, (lower == upper, (lower < upper) & (lower > -np.inf), (lower < upper) & (upper < np.inf)))
+    equal, low, high = map(
+        np.flatnonzero, (lower == upper, (lower < upper) & (lower > -np.inf), (lower < upper) & (upper < np.inf))
+    )
     return {
         "eq": (equal, np.ones(equal.size), lower[equal]),
         "ineq": (np.r_[low, high], np.r_[np.ones(low.size), -np.ones(high.size)], np.r_[lower[low], upper[high]]),

@@ -66,5 +66,7 @@ class Judgement:
             errors = {name: getattr(self, name) for name in ("objective_error", "x_error", "stationarity", "violation")}
             lines.append("  " + ", ".join(f"{name} {value:.2g}" for name, value in errors.items() if value == value))
         lines += [f"  {name} is broken by {amount:.3g}" for name, amount in self.worst_constraints]
-        lines += [f"  {name} is {value:.8g}, and {best:.8g} at the minimizer" for name, value, best in self.worst_variables]
+        lines += [
+            f"  {name} is {value:.8g}, and {best:.8g} at the minimizer" for name, value, best in self.worst_variables
+        ]
         return "\n".join(lines)

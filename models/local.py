@@ -43,7 +43,10 @@ def descend(nlp: Nlp, z0: Array, engine: str, *, max_iter: int = 3000, warm: boo
             if curvature.lower is None:
                 status = "optimal" if run.status == "Solve_Succeeded" else "acceptable"
                 return Local(run, status, curvature.finding, point)
-            finding, start = f"IPOPT ended at a point that is no minimum (curvature {curvature.finding})", curvature.lower
+            finding, start = (
+                f"IPOPT ended at a point that is no minimum (curvature {curvature.finding})",
+                curvature.lower,
+            )
         run = _joined(run, ipopt(nlp, start, engine, max_iter=max_iter, warm=True))
     return Local(run, *_ENDINGS.get(run.status) or ("not-confirmed", finding))
 

@@ -1,0 +1,6 @@
+"""Tables and figures in, Markdown and PNG out. This package is internal: its names may change."""
+
+from .figures import draw
+from .pages import lay_out
+
+__all__ = ["draw", "lay_out"]

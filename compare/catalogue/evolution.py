@@ -23,12 +23,21 @@ def _heat_data(n: int, steps: int, limit: float | None = None) -> dict[str, Any]
         "initial": np.cos(np.pi * s),
         "target": np.outer(np.sin(np.pi * t), s),
     }
-    return {"nodes": s, "diffusion": 0.05, "velocity": 0.3, "sink": -0.5, "weight": 1e-3, "limits": symmetric(limit)} | shapes
+    return {
+        "nodes": s,
+        "diffusion": 0.05,
+        "velocity": 0.3,
+        "sink": -0.5,
+        "weight": 1e-3,
+        "limits": symmetric(limit),
+    } | shapes
 
 
 def _heat_view(data: Mapping[str, Any], hand: Any, u: Any) -> list[Curve]:
     steps = len(data["target"]) - 1
-    state = Curve("position", "state at half time", data["nodes"], hand.state(u)[steps // 2], data["target"][steps // 2])
+    state = Curve(
+        "position", "state at half time", data["nodes"], hand.state(u)[steps // 2], data["target"][steps // 2]
+    )
     return [state, *_controls(1.0, steps, u)]
 
 

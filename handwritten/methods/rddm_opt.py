@@ -39,7 +39,9 @@ class _Optimal:
             if (p.x - self.delta * unit * sign == p.x).all():
                 return Status.LINE_SEARCH_FAILED
         w, g = self._regulate(p, sign, self.delta * unit)
-        self.alpha = np.where((sign != 0) & (w != 0), np.abs(w / p.g), alpha * np.float64(self.delta) / norm(alpha * p.g))
+        self.alpha = np.where(
+            (sign != 0) & (w != 0), np.abs(w / p.g), alpha * np.float64(self.delta) / norm(alpha * p.g)
+        )
         b = 1 / np.float64(1 - self._ratio(p.g, g))  # exact for a quadratic
         b = b if 0 < b < math.inf else np.float64(1.0)
         for _ in range(40):

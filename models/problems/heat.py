@@ -22,7 +22,9 @@ def _system(
 ) -> Evolution:
     _, w, phi, slope = basis(nodes)
     E, A = integral(phi, w, phi), -integral(diffusion * slope + velocity * phi, w, slope)
-    return Evolution(E, A, E @ heaters, E, weight, 1.0, len(target) - 1, sink * (w @ phi), initial, target, limits=limits)
+    return Evolution(
+        E, A, E @ heaters, E, weight, 1.0, len(target) - 1, sink * (w @ phi), initial, target, limits=limits
+    )
 
 
 def casadi(**data: Any) -> Nlp:

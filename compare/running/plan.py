@@ -1,0 +1,93 @@
+"""Which solvers run on which problems."""
+
+import itertools
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import catalogue
+from ..catalogue_pair import CatalogueProblem
+from ..errors import UsageError, unknown
+from ..pairs import Problem
+from ..problems import is_file_name, problem
+from .solvers import TOO_LARGE, Builtin, Ipopt, Solver
+
+
+@dataclass
+class Task:
+    """A problem with its solvers. `name` is that of its rows, and `label` tells the members of a sweep apart."""
+
+    problem: Problem
+    name: str
+    label: str
+    solvers: list[Solver]
+
+
+def listed(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple | set) else [given]
+
+
+def choose_problems(sources: Any, sweeps: Mapping[str, Sequence[Any]] | None = None) -> list[Problem]:
+    """The whole catalogue by default. A folder stands for its .nl files, and each problem takes the parameters it has."""
+    chosen, sweeps, known = list[Problem](), dict(sweeps or {}), set[str]()
+    if sources is not None and not listed(sources):
+        raise UsageError("the list of problems is empty")
+    for source in (item for given in listed(sources) or catalogue.ENTRIES for item in _unfolded(given)):
+        has: Iterable[str] = ()
+        if isinstance(source, str):
+            has = sweeps if ".py:" in source else () if is_file_name(source) else catalogue.find(source).parameters
+        known.update(has)
+        names = [name for name in sweeps if name in has]
+        for values in itertools.product(*(sweeps[name] for name in names)):
+            chosen.append(problem(source, **dict(zip(names, values, strict=True))))
+    for name in sweeps.keys() - known:
+        raise unknown("parameter", name, known)
+    return list({repr(p) if isinstance(p, CatalogueProblem) else id(p): p for p in chosen}.values())
+
+
+def _unfolded(source: Any) -> list[Any]:
+    if not isinstance(source, str | os.PathLike) or source in catalogue.ENTRIES or not os.path.isdir(source):
+        return [source]
+    files = sorted(file for file in Path(source).iterdir() if file.suffix.lower() == ".nl")
+    if not files:
+        raise UsageError(f"the folder {source} holds no .nl file")
+    return files
+
+
+def plan_run(problems: list[Problem], asked: list[Solver]) -> list[Task]:
+    """IPOPT on each model, and the methods asked for or else each problem's own."""
+    tasks = []
+    for p in problems:
+        own = [solver for solver in map(Builtin, p._default_methods()) if not solver.refusal(p)]
+        tasks.append((p, [*(Ipopt(f"ipopt-{model}") for model in p._models), *(asked or own)]))
+    _refuse_oversized(problems, asked)
+    return _labelled(tasks)
+
+
+def plan_verify(problems: list[Problem], solver: Solver, beside: list[Solver], named: bool) -> list[Task]:
+    """Problems that the solver cannot take are left out, unless the user has named them."""
+    return _labelled([(p, [solver, *beside]) for p in problems if named or not solver.refusal(p)])
+
+
+def _refuse_oversized(problems: list[Problem], asked: list[Solver]) -> None:
+    refusals = [solver.refusal(p) or "" for p in problems for solver in asked]
+    if refusals and all(why.startswith(TOO_LARGE) for why in refusals):
+        raise UsageError(f"{asked[0].name} cannot take {problems[0].name}: {refusals[0]}")
+
+
+def changed(p: Problem) -> str:
+    """The parameters that differ from the defaults, as --set takes them."""
+    defaults = p._entry.read({}) if isinstance(p, CatalogueProblem) else {}
+    return " ".join(f"{key}={value}" for key, value in p.parameters.items() if defaults.get(key) != value)
+
+
+def _labelled(pairs: list[tuple[Problem, list[Solver]]]) -> list[Task]:
+    tasks, seen = [], Counter[str]()
+    for p, solvers in pairs:
+        seen[label := f"{p.name} {changed(p)}".strip()] += 1
+        suffix = f" ({seen[label]})" if seen[label] > 1 else ""
+        tasks.append(Task(p, p.name + suffix, label + suffix, list(dict.fromkeys(solvers))))
+    return tasks

@@ -1,0 +1,49 @@
+"""From the stored run and studies in a folder to its report."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jinja2
+
+from twinopt.reports import draw, lay_out
+
+from .. import stored
+from ..errors import UsageError, summary
+from ..verdicts import MEANINGS
+from . import table
+from .folder import Folder
+from .work import Failure, Work
+
+RUN, STUDIES = "run.json", "studies.json"
+
+
+def publish(folder: Folder, work: Work, progress: Callable[[int, int, str], None]) -> None:
+    """Everything is drawn before anything is replaced."""
+    run, studies = (_read(folder, name) for name in (RUN, STUDIES))
+    if run is None and studies is None:
+        raise UsageError(f"{folder.path} holds no stored run ({RUN} or {STUDIES}); an interrupted one must be rerun")
+    try:
+        pages, figures = lay_out(run, studies, {str(verdict): text for verdict, text in MEANINGS.items()})
+        files = {name: text.encode(errors="replace") for name, text in pages.items()}
+        files |= {"results.csv": table.as_csv(run["rows"])} if run else {}
+    except (LookupError, TypeError, ValueError, AttributeError, StopIteration, jinja2.UndefinedError) as error:
+        raise UsageError(f"the stored run in {folder.path} is damaged: {summary(error)}") from error
+    total = len(files) + len(figures)
+
+    def drawn(name: str, image: Any) -> None:
+        if isinstance(image, Failure):
+            raise UsageError(f"cannot draw {name}: {image.detail}")
+        files[name] = image
+        progress(len(files), total, name)
+
+    for name, figure in figures.items():
+        work.add(partial(drawn, name), draw, figure, timeout=None)
+    work.drain()
+    folder.write(files)
+    folder.remove_all_but(files)
+
+
+def _read(folder: Folder, name: str) -> stored.Record | None:
+    path = folder.path / name
+    return stored.read(path.stem, path) if path.exists() else None

@@ -1,0 +1,139 @@
+"""Fills in the rows of one problem: its references and solves run side by side, and then each point is judged."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..stored import Record, plain
+from ..verdicts import WRONG, Verdict
+from . import jobs
+from .cache import Cache
+from .plan import Task, changed
+from .settings import Settings
+from .solvers import Ipopt, Solver
+from .work import Failure, Work
+
+_UNCACHED = (Verdict.ERROR, Verdict.TIMEOUT, Verdict.UNSUPPORTED, Verdict.NO_REFERENCE)
+
+
+class Runner:
+    """Queues a task's jobs on `work`. `done` is called with each finished row."""
+
+    def __init__(
+        self, task: Task, work: Work, cache: Cache, settings: Settings, done: Callable[[Record], None]
+    ) -> None:
+        self.task, self.work, self.cache, self.settings, self.done = task, work, cache, settings, done
+        self.handle, self.key, self.main = jobs.Handle(task.problem), task.problem._key(), task.problem._models[0]
+        self.rows: dict[Solver, Record] = {}
+        self.references: dict[str, Record | Failure] = {}
+        self._unjudged: list[tuple[Solver, Record]] = []
+        self._open = [solver for solver in task.solvers if not self._settled(solver)]
+        for model in dict.fromkeys(
+            [self.main, *(s.model for s in task.solvers if isinstance(s, Ipopt) and not s.refusal(task.problem))]
+        ):
+            if (found := cache.get("reference", self.key, model, settings.engine)) is not None:
+                self._referenced(model, found, keep=False)
+            else:
+                job = jobs.reference, self.handle, model, settings.engine
+                work.add(partial(self._referenced, model), *job, timeout=settings.patience)
+        for solver in self._open:
+            if not isinstance(solver, Ipopt):
+                work.add(partial(self._solved, solver), jobs.solve, self.handle, solver, timeout=settings.timeout)
+
+    def _row_key(self, solver: Solver) -> tuple[Any, ...]:
+        return "row", self.key, solver.key(), self.settings.engine, self.settings.tolerances
+
+    def _settled(self, solver: Solver) -> bool:
+        if why := solver.refusal(self.task.problem):
+            self._fail(solver, Failure(Verdict.UNSUPPORTED, why))
+        elif (found := self.cache.get(*self._row_key(solver))) is not None:
+            self._finish(solver, found, cached=True)
+        return solver in self.rows
+
+    def _referenced(self, model: str, found: Record | Failure, keep: bool = True) -> None:
+        self.references[model] = found
+        confirmed = not isinstance(found, Failure) and bool(found["minima"])
+        if confirmed and keep:
+            self.cache.put(("reference", self.key, model, self.settings.engine), found)
+        if (solver := Ipopt(f"ipopt-{model}")) in self._open:
+            if isinstance(found, Failure):
+                self._fail(solver, found)
+            elif confirmed:
+                self._unjudged.append((solver, _ipopt_attempt(found["baseline"])))
+            else:
+                failed = {"status": found["baseline"]["status"], "detail": found["baseline"]["message"]}
+                self._finish(solver, {"success": False, "verdict": Verdict.NO_REFERENCE} | failed)
+        self._judge()
+
+    def _solved(self, solver: Solver, attempt: Record | Failure) -> None:
+        if isinstance(attempt, Failure):
+            self._fail(solver, attempt)
+        else:
+            self._unjudged.append((solver, attempt))
+            self._judge()
+
+    def _judge(self) -> None:
+        while self._unjudged and (found := self.references.get(self.main)) is not None:
+            solver, attempt = self._unjudged.pop()
+            point = attempt.pop("x"), attempt.pop("trace")
+            then, s = partial(self._judged, solver, attempt), self.settings
+            if isinstance(found, Failure):
+                then({"verdict": Verdict.NO_REFERENCE, "detail": f"the reference failed: {found.detail}"})
+            else:
+                job = jobs.judge, self.handle, found["baseline"], *point, s.tolerances, s.engine
+                self.work.add(then, *job, timeout=s.patience)
+
+    def _judged(self, solver: Solver, attempt: Record, judgement: Record | Failure) -> None:
+        if isinstance(judgement, Failure):
+            judgement = {
+                "verdict": Verdict.NO_REFERENCE,
+                "detail": f"the point could not be judged: {judgement.detail}",
+            }
+        files = attempt.pop("files", None)
+        row = plain(attempt | judgement)
+        if row["verdict"] not in _UNCACHED:
+            self.cache.put(self._row_key(solver), row, files)
+        self._finish(solver, row)
+
+    def _fail(self, solver: Solver, failure: Failure) -> None:
+        self._finish(
+            solver, {"status": failure.kind, "success": False, "verdict": failure.kind, "detail": failure.detail}
+        )
+
+    def _finish(self, solver: Solver, row: Record, cached: bool = False) -> None:
+        p = self.task.problem
+        names = {"problem": self.task.name, "label": self.task.label, "parameters": changed(p), "n": p._side.x0.size}
+        ours = {"method": solver.name, "kind": solver.kind, "false_success": row["success"] and row["verdict"] in WRONG}
+        self.rows[solver] = plain(names | ours | {"ok": False, "cached": cached} | row)
+        self.done(self.rows[solver])
+
+    def finished_rows(self) -> list[Record]:
+        return [self.rows[solver] for solver in self.task.solvers if solver in self.rows]
+
+    def description(self) -> Record:
+        """The problem and its references, as a stored run holds them."""
+        p, main = self.task.problem, self.references[self.main]
+        names = {"name": self.task.name, "label": self.task.label, "parameters": p.parameters, "n": p._side.x0.size}
+        references = {model: _summary(self.references[model]) for model in p._models if model in self.references}
+        shown = {
+            "title": p._title,
+            "formula": p._formula,
+            "minima": [] if isinstance(main, Failure) else main["minima"],
+        }
+        return dict(plain(names | shown | {"references": references}))
+
+
+def _summary(found: Record | Failure) -> Record:
+    if isinstance(found, Failure):
+        return {"objective": None, "status": found.kind, "message": found.detail, "evidence": {}}
+    return {key: found["baseline"][key] for key in ("objective", "status", "message", "evidence")}
+
+
+def _ipopt_attempt(baseline: Record) -> Record:
+    evidence = baseline["evidence"]
+    counts = dict(zip(("f_evals", "grad_evals", "hess_evals"), evidence["evaluations"], strict=True))
+    claim = {"status": baseline["status"], "success": baseline["status"] == "optimal"}
+    cost = {"iterations": evidence["iterations"], "seconds": evidence["seconds"]}
+    return counts | claim | cost | {"x": baseline["x"], "trace": np.zeros((0, 2))}

@@ -1,0 +1,38 @@
+"""The rows as a table, and what in them counts as a failed check."""
+
+import pandas as pd
+
+from ..stored import VERSION, Record
+from ..verdicts import Verdict
+
+_COUNTS = ("n", "iterations", "f_evals", "grad_evals", "hess_evals")
+_MEASURES = ("seconds", "objective", "objective_error", "x_error", "stationarity", "violation")
+_CLAIMS = ("status", "success", "verdict", "false_success", "detail", "parameters")
+COLUMNS = ("problem", "method", *_COUNTS, *_MEASURES, *_CLAIMS)
+
+
+def frame(rows: list[Record]) -> pd.DataFrame:
+    table = pd.DataFrame([[row.get(column) for column in COLUMNS] for row in rows], columns=COLUMNS)
+    return table.astype(dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(_MEASURES, float))
+
+
+def as_csv(rows: list[Record]) -> bytes:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+
+    def defused(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+    table = frame([{column: defused(row.get(column)) for column in COLUMNS} for row in rows])
+    return bytes(table.assign(format_version=VERSION).to_csv(index=False, lineterminator="\n").encode(errors="replace"))
+
+
+def fails(row: Record) -> bool:
+    """A peer's result and an admitted lack of convergence are findings. A user's solver must reach a minimum."""
+    verdict, kind = row["verdict"], row["kind"]
+    if kind == "scipy" or verdict == Verdict.UNSUPPORTED:
+        return False
+    if kind == "twinopt":
+        return bool(row["false_success"] or verdict in (Verdict.ERROR, Verdict.NO_REFERENCE))
+    if kind == "ipopt":
+        return verdict not in (Verdict.VERIFIED, Verdict.VALUE_ONLY, Verdict.TIMEOUT)
+    return not row["ok"]

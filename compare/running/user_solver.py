@@ -1,0 +1,131 @@
+"""A user's solver: a plain function, given as such or as FILE.py:NAME."""
+
+import hashlib
+import inspect
+import os
+import site
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from .. import provenance, userfiles
+from ..errors import UsageError
+from ..pairs import Problem
+from ..sides import Side
+from .solvers import Solver, misfit
+
+ARGUMENTS = ("fun", "x0", "jac", "hess", "hessp", "bounds", "constraints", "callback")
+
+
+def arguments_of(function: Any, name: str) -> tuple[str, ...]:
+    """Those of our arguments that it takes. With **kwargs that is all of them."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        raise UsageError(f"the solver {name} must be a function, not a {type(function).__name__}") from None
+    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    for p in named:
+        if p.default is p.empty and p.name not in (*ARGUMENTS, "args"):
+            raise UsageError(f"the solver {name} needs the argument {p.name!r}; it can have {', '.join(ARGUMENTS)}")
+    takes = tuple(p.name for p in named if p.name in ARGUMENTS or p.default is p.empty)
+    return tuple(dict.fromkeys(takes + ARGUMENTS)) if any(p.kind is p.VAR_KEYWORD for p in parameters) else takes
+
+
+@dataclass(frozen=True)
+class UserFunction(Solver):
+    kind = "user"
+    takes: tuple[str, ...]
+    function: Any = field(default=None, hash=False)
+
+    def refusal(self, p: Problem) -> str | None:
+        why = misfit(p, "bounds" in self.takes, "constraints" in self.takes, "constraints" in self.takes)
+        return why and why.partition(";")[0] + " argument"
+
+    def key(self) -> str | None:
+        return None  # a function may depend on anything in the running program
+
+    def _function(self) -> Any:
+        return self.function
+
+    def prepare(self, p: Problem, side: Side) -> Callable[[dict[str, Any]], Any]:
+        function = self._function()
+        first = [q.name for q in inspect.signature(function).parameters.values() if q.kind is q.POSITIONAL_ONLY]
+
+        def solve(given: dict[str, Any]) -> Any:
+            used = {name: given.get(name, ()) for name in self.takes}
+            return function(*[used.pop(name) for name in first if name in used], **used)
+
+        return solve
+
+
+@dataclass(frozen=True)
+class SolverFile:
+    """The file with the modules beside it that it imports, so that it can travel to another machine."""
+
+    path: Path
+    name: str
+    sources: dict[str, bytes]
+
+    def digest(self) -> str:
+        return hashlib.sha256(repr((str(self.path), self.name, sorted(self.sources.items()))).encode()).hexdigest()
+
+    def load(self) -> Any:
+        """A fresh copy of the function, from this disk if it holds the same files."""
+        _opened()
+        folder = self.path.parent
+        if any(provenance.file_hash(folder / n) != hashlib.sha256(s).hexdigest() for n, s in self.sources.items()):
+            folder = Path(_scratch().name) / self.digest()
+            for name, source in self.sources.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(source)
+        return userfiles.load(folder / self.path.name, self.name)
+
+
+def inspect_file(file: SolverFile) -> tuple[str, ...]:
+    """A job, since merely loading a user's file may hang or crash."""
+    return arguments_of(file.load(), file.name)
+
+
+@dataclass(frozen=True)
+class UserFile(UserFunction):
+    """`function` is a SolverFile."""
+
+    def key(self) -> str:
+        return str(self.function.digest())
+
+    def _function(self) -> Any:
+        return self.function.load()
+
+    def files_read(self) -> dict[str, str | None]:
+        modules = {vars(module).get("__file__") for module in list(sys.modules.values()) if inspect.ismodule(module)}
+        roots = {sys.prefix, sys.base_prefix, site.getusersitepackages(), "/proc", "/dev", "/sys"}
+        theirs = (*(os.path.join(root, "") for root in roots), os.path.join(tempfile.gettempdir(), _PREFIX))
+        files = [
+            f for f in modules | _opened() if isinstance(f, str) and not f.startswith(theirs) and os.path.isfile(f)
+        ]
+        return {file: provenance.file_hash(file) for file in files if not file.endswith(".pyc")}
+
+
+_PREFIX = "twinopt-solver-"
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix=_PREFIX)
+
+
+@cache
+def _opened() -> set[Any]:
+    """Every file that this process opens for reading from now on."""
+    opened: set[Any] = set()
+
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and isinstance(arguments[0], str | os.PathLike) and not arguments[2] & os.O_WRONLY:
+            opened.add(os.path.abspath(arguments[0]))
+
+    sys.addaudithook(note)
+    return opened

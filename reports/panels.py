@@ -1,0 +1,80 @@
+"""What the figures of a run show."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Record = Mapping[str, Any]
+Panels = list[dict[str, Any]]
+
+_FLOOR = 1e-17  # where an error of zero is drawn
+
+
+def _series(row: Record, x: Any, y: Any) -> dict[str, Any]:
+    return {"label": row["method"], "method": row["method"], "x": x, "y": y}
+
+
+def convergence(rows: Sequence[Record]) -> Panels:
+    series = [
+        _series(row, row["trace"][0], [None if e is None else max(e, _FLOOR) for e in row["trace"][1]])
+        for row in rows
+        if row.get("trace") and any(e is not None for e in row["trace"][1])
+    ]
+    axes = {"x": "evaluations (objective, gradient and Hessian)", "y": "objective error", "logx": True, "logy": True}
+    return [axes | {"series": series}] if series else []
+
+
+def solution(problem: Record, rows: Sequence[Record]) -> Panels:
+    """Each method's state and control, on top of the reference's."""
+    panels = []
+    for i, curve in enumerate(problem["minima"][0]["curves"] if problem["minima"] else []):
+        t, target = curve["t"], curve["target"]
+        series = [{"label": "reference", "look": "reference", "x": t, "y": curve["values"]}]
+        series += [_series(row, t, row["curves"][i]) for row in rows if row.get("curves") and row["kind"] != "ipopt"]
+        if target is not None and len(target) == len(t):
+            series.append({"label": "target", "look": "target", "x": t, "y": target})
+        elif target is not None:  # sensors, evenly spaced
+            at = [t[0] + (t[-1] - t[0]) * k / (len(target) - 1) for k in range(len(target))]
+            series.append({"label": "target", "look": "sensors", "x": at, "y": target})
+        panels.append({"x": curve["across"], "y": curve["label"], "series": series})
+    return panels
+
+
+def minima(problem: Record) -> Panels:
+    found = problem["minima"]
+    return [
+        {
+            "x": curve["across"],
+            "y": curve["label"],
+            "series": [
+                {"label": f"{m['objective']:.9g}", "x": curve["t"], "y": m["curves"][i]["values"]} for m in found
+            ],
+        }
+        for i, curve in enumerate(found[0]["curves"] if len(found) > 1 else [])
+    ]
+
+
+def sweeps(problems: Sequence[Record], rows: Sequence[Record]) -> dict[str, Panels]:
+    """Cost against size: for each problem that ran at several sizes, and for the user's models together."""
+    groups = defaultdict[str, set[str]](set)
+    for problem in problems:
+        groups[problem["name"] if problem["formula"] or problem["parameters"] else "your models"].add(problem["label"])
+    found = {}
+    for title, labels in groups.items():
+        solved = sorted((row for row in rows if row["label"] in labels and row["ok"]), key=lambda row: row["n"])
+        if len({row["n"] for row in solved}) > 1:
+            found[title] = [
+                _cost(solved, "seconds", ["seconds"]),
+                _cost(solved, "evaluations", ["f_evals", "grad_evals", "hess_evals"]),
+            ]
+    return found
+
+
+def _cost(rows: Sequence[Record], name: str, columns: list[str]) -> dict[str, Any]:
+    series = []
+    for method in dict.fromkeys(row["method"] for row in rows):
+        own = [row for row in rows if row["method"] == method]
+        sizes = [row["n"] for row in own]
+        look = "points" if len(set(sizes)) == len(sizes) else "dots"
+        series.append(_series(own[0], sizes, [sum(row[c] for c in columns) for row in own]) | {"look": look})
+    return {"x": "variables", "y": name, "logx": True, "logy": True, "series": series}
