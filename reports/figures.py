@@ -12,7 +12,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
 from .colours import style
@@ -67,10 +67,10 @@ def _panel(axes: Any, panel: Mapping[str, Any], lines: dict[str, Any]) -> None:
         if panel.get(f"log{name}") and np.isfinite(axes.dataLim.minpos).all():
             getattr(axes, f"set_{name}scale")("log")
             low, high = axis.get_view_interval()
-            axis.set_major_locator(LogLocator(numticks=7))
-            if high > 20 * low:
-                axis.set_minor_locator(LogLocator(subs=[1.0], numticks=2))
-                axis.set_minor_formatter(NullFormatter())
+            axis.set_minor_locator(NullLocator())
+            axis.set_major_locator(LogLocator(numticks=7) if high > 200 * low else LogLocator(subs=(1, 2, 5)))
+            if high <= 200 * low:
+                axis.set_major_formatter("{x:g}")
         elif name == "x" and whole:
             axis.set_major_locator(MaxNLocator(6, integer=True))
     axes.set_title(panel.get("title", ""), fontsize=9.5, parse_math=False)

@@ -33,7 +33,7 @@ def number(value: Any, digits: int = 2) -> str:
         written = f"{value:.{digits - 1}e}"
     else:
         written = f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e5 else f"{value:.{digits}g}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", written)
+    return re.sub(r"(?:\.0+)?e\+?(-?)0*", r"e\1", written)
 
 
 def link(label: object, target: str) -> Raw:

@@ -37,6 +37,9 @@ def multiple(site: Site, widths: list[float]) -> GradientCheck | None:
             continue
         if abs(a := float(c[0])) * length(t) <= 1e-3 * length(g) or a == 0:
             continue
+        loose = length(g - c @ columns) > 1e-8 * length(g) + 10 * length(a * doubt) + 10 * length(site.roughness)
+        if loose and (found := weights(site)) is not None:  # a mass matrix all but multiplies a smooth gradient
+            return found
         if abs(a + 1) <= 1e-3:
             where = (
                 "Look at the sign of the adjoint or of its source."
@@ -113,8 +116,7 @@ def _place(wrong: Array, n: int) -> str:
 def weights(site: Site) -> GradientCheck | None:
     """If g = Wt for one symmetric positive definite W, then gₐ·t_b over several points is such a matrix too."""
     subject, sample = site.subject, site.sample
-    points = [subject.near(site.x, subject.signs(site.x.size)) for _ in range(3)]
-    sites = [site, *(Site(subject, x) for x in points if x is not None)]
+    sites = [site, *filter(None, (_elsewhere(site, k) for k in (1, 2, 3)))]
     if len(sites) < 3 or not all(np.isfinite(s.g).all() and s.g.any() for s in sites):
         return None
     units = np.array([np.abs(s.g / np.where(subject.free, site.sizes, 1.0)).max() for s in sites])
@@ -135,6 +137,19 @@ def weights(site: Site) -> GradientCheck | None:
     )
     advice = "A mass matrix or quadrature weights are missing, or applied once too often; jac must be the Euclidean gradient."
     return GradientCheck(False, "weights", f"{message} {advice}")
+
+
+def _elsewhere(site: Site, k: int) -> Site | None:
+    """A point, in the k-th of some directions, that is far enough away for the gradient to point another way."""
+    subject, n, found = site.subject, site.x.size, None
+    shape = np.cos(k * np.pi * np.arange(n) / n + k) + 0.3 * subject.signs(n)
+    for reach in (1, 5, 25, 125, 625):
+        if (x := subject.near(site.x, reach * shape)) is None or not np.isfinite(g := subject.gradient(x)).all():
+            break
+        found = x
+        if abs(g / length(g) @ site.g) < 0.99 * length(site.g):
+            break
+    return None if found is None else Site(subject, found)
 
 
 def other(site: Site, error: float) -> GradientCheck:

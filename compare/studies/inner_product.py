@@ -14,7 +14,7 @@ _CASES = {
     "rod": (
         "n",
         (10, 20, 40, 80, 160),
-        "W is the mass matrix. On an even mesh it is nearly h·I, so it changes little.",
+        "W is the mass matrix, in which the control's cost is round. The count then does not depend on the mesh.",
     ),
     "weighted-quadratic": ("condition", (10, 100, 1000), "W is the problem's own matrix, in which one step is exact."),
 }

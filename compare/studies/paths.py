@@ -9,8 +9,8 @@ from ..problems import problem
 from .blocks import Block, Context, distance, figure, line, method_line, panel, solve, table, text
 
 _METHODS: dict[str, dict[str, Any]] = {
-    "sumt": {"penalty": 0.1, "growth": 2.0},
-    "augmented-lagrangian": {"penalty": 0.2},
+    "sumt": {"penalty": 1.0, "growth": 2.0},
+    "augmented-lagrangian": {"penalty": 2.0},
     "barrier-log": {"r": 10.0, "shrink": 0.5},
     "barrier-inverse": {"r": 10.0, "shrink": 0.5},
 }

@@ -39,7 +39,7 @@ def thesis_control(context: Context) -> list[Block]:
     rows = []
     for name, (value, count, gtol) in _SEMILINEAR.items():
         result = solve(problem(name), "cg-fr-pr" if count else "kkt-direct", gtol=gtol, history=False, **THESIS_SEARCH)
-        steps = f"{result.nit} steps" + ("" if result.success else f" ({result.status})")
+        steps = f"{result.nit} step{'s' * (result.nit > 1)}" + ("" if result.success else f" ({result.status})")
         published, ours = (
             f"J = {value}, {f'{count} steps' if count else 'a direct solve'}",
             f"J = {result.fun:.4f}, {steps}",

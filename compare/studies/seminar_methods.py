@@ -51,7 +51,7 @@ def unconstrained(context: Context) -> list[Block]:
         (
             "linear CG, n=10",
             "4 steps, error 3.2e-15",
-            f"{linear.nit} updates, error {errors[1]:.1e}",
+            f"{linear.nit} updates, error {errors[1]:.2g}",
             linear.nit == 5 and errors[1] < 1e-13,
             "It counts from 0, and both errors are rounding.",
         ),
@@ -92,7 +92,7 @@ def unconstrained(context: Context) -> list[Block]:
     cg = panel(
         "update",
         "‖x − x*‖",
-        [method_line("linear-cg", [distance(e.x, best) for e in linear.history])],
+        [method_line("linear-cg", [max(distance(e.x, best), 1e-16) for e in linear.history])],
         "y",
         "Figure 1.2",
     )
