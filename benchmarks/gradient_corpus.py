@@ -82,7 +82,9 @@ def _inner_solves(random: np.random.Generator) -> Iterator[Case]:
             for warm in (False, True):
                 last: dict[str, Any] = {}
 
-                def solve(b: Any, key: str, A: Any = -A + 0.11 * sparse.eye_array(n), how: Any = (rtol, warm, last)) -> Any:
+                def solve(
+                    b: Any, key: str, A: Any = -A + 0.11 * sparse.eye_array(n), how: Any = (rtol, warm, last)
+                ) -> Any:
                     how[2][key] = cg(A, b, how[2].get(key) if how[1] else None, rtol=how[0])[0]
                     return how[2][key]
 
@@ -115,7 +117,9 @@ def cases(seed: int, names: Any = ENTRIES) -> Iterator[Case]:
             wrong = lambda y, p=p, bug=bug: bug(p.jac(y), y)  # noqa: E731
             y = x + random.normal(size=x.size) * 0.01
             if np.abs(wrong(y) - p.jac(y)).max() > 1e-12 * np.abs(p.jac(y)).max():  # else the bug changes nothing
-                yield Case(f"{p.name}: {name} ({next(iter(options))})", cause, lambda y, p=p: p.fun(y), wrong, x, options)
+                yield Case(
+                    f"{p.name}: {name} ({next(iter(options))})", cause, lambda y, p=p: p.fun(y), wrong, x, options
+                )
     yield from _inner_solves(random)
     yield from _continuous_adjoints()
 

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN = .venv/bin
+OUT ?= twinopt-report
+
+.PHONY: report test lint bench example
+
+report: .venv/.product
+	$(BIN)/twinopt run --out $(OUT)
+	$(BIN)/twinopt study --out $(OUT)
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n auto
+
+# mypy must see the four folders in their installed shape.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typing && mkdir -p build/typing/twinopt
+	for folder in compare handwritten models reports; do ln -s ../../../$$folder build/typing/twinopt/$$folder; done
+	MYPYPATH=build/typing $(BIN)/mypy --strict -p twinopt
+
+bench: .venv/.product
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/gradient_corpus.py
+
+example:
+	rm -rf reports/example
+	$(MAKE) report OUT=reports/example
+	rm -rf reports/example/.twinopt-cache
+
+.venv/.product: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[cyipopt]'
+	touch $@
+
+.venv/.dev: .venv/.product
+	$(BIN)/python -m pip install --quiet --editable '.[cyipopt,cluster,dev]'
+	touch $@

@@ -1,0 +1,116 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import casadi as ca
+import pandas as pd
+import pytest
+
+from twinopt.compare import assert_gradient, assert_optimal, load_reference, problem, save_reference
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+MODEL = "import casadi as ca\nx = ca.SX.sym('x', 2)\nmodel = {'x': x, 'f': ca.sumsqr(x - 3), 'ubx': [2, 9]}\n"
+
+
+def test_saved_references_work_without_any_modelling_library(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(MODEL)
+    assert (
+        cli("reference", "polygon", "--save", "a.json").status
+        == cli("reference", "mine.py:model", "--save", "b.json").status
+        == 0
+    )
+    script = """
+import sys, pytest
+sys.modules.update(casadi=None, pyomo=None, cyipopt=None)
+from twinopt.compare import assert_optimal, load_reference
+for file, best in ("a.json", [3, 4]), ("b.json", [2, 3]):
+    assert_optimal(best, load_reference(file))
+    for point, verdict in ([best[0] - 0.1, best[1]], "inaccurate"), ([best[0] + 0.1, best[1]], "infeasible"):
+        with pytest.raises(AssertionError, match=verdict):
+            assert_optimal(point, file)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    assert (tmp_path / "a.json").stat().st_size < 4000
+
+
+def test_a_changed_file_is_detected(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(MODEL)
+    cli("reference", "mine.py:model", "--save", "refs/b.json")
+    (tmp_path / "mine.py").write_text(MODEL + "# a remark\n")
+    with pytest.raises(ValueError, match="stale"):
+        load_reference("refs/b.json")
+    assert load_reference("refs/b.json", "mine.py:model").objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize("change", [{"centre": 3.001}, {"ubx": 8}, {"ubg": 21}, {"constant": 1}])
+def test_a_changed_model_is_detected(change, tmp_path):
+    def model(centre=3, ubx=9, ubg=20, constant=0):
+        x = ca.SX.sym("x", 2)
+        return {"x": x, "f": ca.sumsqr(x - centre) + constant, "g": x[0] * x[1], "ubx": ubx, "ubg": ubg}
+
+    save_reference(model(), tmp_path / "r.json")
+    assert load_reference(tmp_path / "r.json", model()).x == pytest.approx([3, 3])
+    with pytest.raises(ValueError, match="stale"):
+        load_reference(tmp_path / "r.json", model(**change))
+
+
+def test_other_parameters_are_detected(tmp_path):
+    save_reference(problem("ode-tracking", n=10), tmp_path / "r.json")
+    with pytest.raises(ValueError, match="stale"):
+        load_reference(tmp_path / "r.json", problem("ode-tracking", n=10, nu=2e-3))
+
+
+def test_saving_never_overwrites_another_kind_of_file(refused, tmp_path):
+    (tmp_path / "mine.json").write_text("{}")
+    refused("overwritten", "reference", "polygon", "--save", "mine.json")
+
+
+def test_a_reference_of_format_1_opens():
+    saved = load_reference(FIXTURES / "reference-v1.json")
+    assert (saved.name, saved.objective, saved.provenance["versions"]["twinopt"]) == (
+        "polygon",
+        pytest.approx(18),
+        "0.1.0",
+    )
+    assert assert_optimal([3, 4], saved).verdict == "verified"
+
+
+def test_a_run_of_format_1_opens_whole(cli, tmp_path):
+    shutil.copytree(FIXTURES / "run-v1", "old")
+    assert cli("report", "old").status == 0
+    rows = json.loads((tmp_path / "old/run.json").read_bytes())["rows"]
+    table = pd.read_csv("old/results.csv")
+    assert table[["method", "verdict"]].values.tolist() == [[row["method"], row["verdict"]] for row in rows]
+    assert len(list(Path("old").rglob("*.md"))) == 4
+
+
+@pytest.mark.parametrize(
+    ("edit", "named"),
+    [({"version": 2}, "upgrade"), ({"rows": [{}]}, "damaged"), ({"format": "other"}, "not a twinopt")],
+)
+def test_a_newer_or_damaged_run_is_refused(edit, named, refused, tmp_path):
+    (tmp_path / "run.json").write_text(json.dumps(json.loads((FIXTURES / "run-v1/run.json").read_bytes()) | edit))
+    refused(named, "report", ".")
+
+
+def test_failures_read_like_the_report(shared):
+    second = [-0.96205109, 0.93573953, 0.88071386, 0.77787813, 0.60509438]
+    assert_optimal(second, shared("rosenbrock"), local=True)
+    with pytest.raises(AssertionError, match=r"other-minimum(.|\n)*x\[0\]"):
+        assert_optimal(second, shared("rosenbrock"))
+    with pytest.raises(AssertionError, match="sign"):
+        assert_gradient(lambda x: x @ x, lambda x: -2 * x, [1, 2])
+
+
+def test_the_fixture_runs_a_test_over_the_catalogue(pytester):
+    pytester.makepyfile("""
+        import pytest
+        def test_all(twinopt_problem): assert twinopt_problem.x0.size
+        @pytest.mark.twinopt(bounds=False, constraints=False)
+        def test_free(twinopt_problem): assert not (twinopt_problem.bounds or twinopt_problem.constraints)
+        @pytest.mark.twinopt("polygon")
+        def test_wrong(twinopt_problem, assert_optimal): assert_optimal([0, 0], twinopt_problem)
+    """)
+    pytester.runpytest_subprocess().assert_outcomes(passed=32 + 25, failed=1)

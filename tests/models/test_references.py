@@ -1,0 +1,98 @@
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from twinopt.models import ModelError, engines, solve
+
+x, y = ca.SX.sym("x"), ca.SX.sym("y")
+z = ca.vertcat(x, y)
+
+
+def test_bounds_are_not_relaxed(engine):
+    found = solve({"x": x, "f": 1e8 * x + x**2 / 2}, lbx=0, x0=1, engine=engine)
+    assert found.x[0] >= 0 and found.objective == pytest.approx(0, abs=1e-9)
+
+
+def test_a_stray_option_file_is_ignored(engine, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 2\n")
+    found = solve({"x": z, "f": 100 * (y - x**2) ** 2 + (1 - x) ** 2}, x0=[-1.2, 1], engine=engine)
+    assert found.status == "optimal" and found.evidence["iterations"] > 10
+
+
+def test_multipliers_have_one_sign_for_every_kind_of_model(engine):
+    opti, m = ca.Opti(), pyo.ConcreteModel()
+    v = opti.variable()
+    opti.minimize(v**2)
+    opti.subject_to(v >= 1)
+    m.x = pyo.Var()
+    m.f, m.c = pyo.Objective(expr=m.x**2), pyo.Constraint(expr=m.x >= 1)
+    for model in ({"x": x, "f": x**2, "g": x, "lbg": 1}, opti, m):
+        assert solve(model, engine=engine).multipliers == pytest.approx([-2])
+    assert solve({"x": x, "f": x**2}, lbx=1, engine=engine).bound_multipliers == pytest.approx([-2])
+
+
+def test_opti_keeps_its_parameters_and_its_order():
+    opti = ca.Opti()
+    a, b, p = opti.variable(2), opti.variable(), opti.parameter()
+    opti.minimize((b - p) ** 2 + ca.sumsqr(a - 1))
+    opti.subject_to(opti.bounded(2, a[0], p))
+    opti.set_value(p, 5)
+    assert solve(opti).x == pytest.approx([2, 1, 5])
+
+
+@pytest.mark.parametrize(
+    ("model", "status"),
+    [
+        ({"x": x, "f": x, "g": x**2, "ubg": -1}, "infeasible"),
+        ({"x": z, "f": x + y, "g": ca.vertcat(x - y, x - y), "lbg": [1, -2], "ubg": [2, -1]}, "infeasible"),
+        ({"x": x, "f": -x}, "unbounded"),
+        ({"x": z, "f": x**2 - y**2}, "unbounded"),
+        ({"x": x, "f": x**3}, "unbounded"),
+        ({"x": x, "f": ca.exp(-x)}, "not-confirmed"),
+    ],
+)
+def test_without_a_solution_there_is_no_reference(model, status, engine):
+    found = solve(model, engine=engine)
+    assert (found.success, found.status) == (False, status) and np.isnan(found.objective)
+
+
+def test_a_saddle_at_the_start_is_left_and_the_best_minimum_found(engine):
+    found = solve({"x": z, "f": (x**2 - 1) ** 2 + y**2 + 0.3 * x**3}, engine=engine)
+    assert found.x[0] < -1 and len(found.minima) == 2
+
+
+def test_a_large_saddle_is_left_too():
+    v = ca.MX.sym("v", 1500)
+    found = solve({"x": v, "f": ca.sumsqr(v[1:]) + (v[0] ** 2 - 1) ** 2, "g": v[1] - v[2], "lbg": 0, "ubg": 0})
+    assert found.objective == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("claim", "status"), [("Solved_To_Acceptable_Level", "acceptable"), ("Solve_Succeeded", "optimal")]
+)
+def test_ipopts_claim_is_checked_and_acceptable_is_a_status_of_its_own(claim, status, monkeypatch):
+    def lying(at):
+        return lambda nlp, *rest, **options: engines.Run(np.array([at]), np.zeros(1), claim, 1, (1, 1, 1))
+
+    monkeypatch.setattr("twinopt.models.local.ipopt", lying(3.0))
+    assert solve({"x": x, "f": (x - 3) ** 2}).status == status
+    monkeypatch.setattr("twinopt.models.local.ipopt", lying(0.0))
+    assert solve({"x": x, "f": (x - 3) ** 2}).status == "not-confirmed"
+
+
+@pytest.mark.parametrize(
+    ("model", "named"),
+    [
+        ({"x": z, "f": z}, "several objectives"),
+        ({"x": x, "f": x**2, "discrete": [True]}, "integer"),
+        ({"x": x, "f": x * y}, "not among its variables"),
+        ({"x": x, "f": x**2, "lbx": 1, "ubx": 0}, "no room"),
+        ({"x": x, "f": x**2, "x0": [1, 2]}, "x0"),
+        (42, "not a int"),
+    ],
+)
+def test_a_bad_model_is_refused_by_name(model, named):
+    with pytest.raises(ModelError, match=named):
+        solve(model)

@@ -1,0 +1,37 @@
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.mark.parametrize(
+    ("name", "printed", "status"),
+    [
+        ("own_solver", ["verified"] * 6, 0),
+        ("own_model", ["verified"] * 4, 0),
+        ("own_solution", ["verified", "infeasible", "other-minimum"], 1),
+        ("own_gradient", ["shift"], 1),
+    ],
+)
+def test_each_script_and_the_command_in_its_docstring(name, printed, status, capfd, cli):
+    script = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert [word for word in capfd.readouterr().out.replace(":", " ").split() if word in printed] == printed
+    words = shlex.split(script["__doc__"].partition("twinopt ")[2])
+    assert cli(*(ROOT / word if "/" in word else word for word in words)).status == status
+
+
+def test_the_pytest_example():
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "examples/test_own_code.py"], cwd=ROOT, capture_output=True
+    )
+    assert b"4 passed" in done.stdout
+
+
+def test_the_readme_quotes_what_is_printed(cli):
+    printed = cli("gradient", "ode-tracking", f"{ROOT}/examples/own_gradient.py:jac").out
+    assert " ".join(printed.split()) in " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
