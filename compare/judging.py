@@ -74,7 +74,11 @@ class _Case:
         return float(np.abs((self.x - target) / self.p._sizes(target)).max())
 
     def reached(self, target: Array, f: float) -> bool:
-        return self.distance(target) <= self.tol.xtol and abs(self.gap(self.f, f)) <= self.tol.ftol
+        if not self.distance(target) <= self.tol.xtol:
+            return False
+        # Against a constraint f changes to first order, which may be faster than its range shows.
+        slope = np.nansum(np.abs(self.side.jac(target)) * self.p._sizes(target)) / self.baseline.scale
+        return bool(abs(self.gap(self.f, f)) <= self.tol.ftol * max(1.0, slope))
 
     def decide(self) -> Judgement:
         if np.nanmax(self.measures.relative) > self.tol.ctol:

@@ -15,7 +15,7 @@ from .baseline import Baseline, earn
 from .catalogue.entry import Curve, by_index
 from .errors import unknown
 from .scales import variable_sizes
-from .sides import Array, Bounds, Side, symbolic
+from .sides import Array, Bounds, Side, densified, symbolic
 
 T = TypeVar("T")
 
@@ -56,7 +56,7 @@ class Problem(ABC):
         return self._side.hessp(np.asarray(x, dtype=float), np.asarray(v, dtype=float))
 
     def hess(self, x: Any) -> Any:
-        return self._side.hess(np.asarray(x, dtype=float))
+        return densified(self._side.hess(np.asarray(x, dtype=float)))
 
     @property
     def x0(self) -> Array:

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from twinopt.handwritten.linalg import DENSE_LIMIT
+
 Array: TypeAlias = NDArray[Any]
 
 
@@ -51,6 +53,11 @@ class Side:
     def slack_jacobian(self, x: Array) -> Any:
         parts = [sparse.csr_array(c["jac"](x)) for c in self.constraints]
         return sparse.vstack([sparse.csr_array((0, x.size)), *parts], format="csr")
+
+
+def densified(matrix: Any) -> Any:
+    """A Hessian as users get it: an array up to the limit of the dense methods, and sparse beyond."""
+    return matrix.toarray() if sparse.issparse(matrix) and matrix.shape[0] <= DENSE_LIMIT else matrix
 
 
 def by_hand(problem: Any) -> Side:

@@ -56,6 +56,7 @@ def iterate(objective: Objective, x0: Array, settings: Settings, update: Update,
         stopped = record.add(k, p, stopping.gradient_norm)
         status = status or stopped
     f, x = objective.best
-    if status in (Status.LINE_SEARCH_FAILED, Status.STALLED) and x is not None and f < p.f:
+    crawled = status is Status.MAX_ITERATIONS and k >= 1000 and settings.safeguard  # as along a kink
+    if (crawled or status in (Status.LINE_SEARCH_FAILED, Status.STALLED)) and x is not None and f < p.f:
         p = Point(x, f, objective.gradient(x))
     return record.result(k, p, status)

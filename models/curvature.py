@@ -30,7 +30,7 @@ def examine(p: Point, engine: str) -> Curvature:
         return Curvature(True, "convex: the Hessian is constant and positive semidefinite")
     strong = (nlp.limits[0] == nlp.limits[1]) | (p.strength(p.lam) > 1e-7)
     least, direction = _least(p, strong)
-    if least > _POSITIVE:
+    if least > _POSITIVE and _stays_positive(p, strong):
         return Curvature(True, "positive in every feasible direction")
     if least < _NEGATIVE and not (active & ~strong).any() and not _degenerate(p, strong, direction):
         return Curvature(False, "negative in a feasible direction", p.z + 0.025 * direction)
@@ -38,6 +38,18 @@ def examine(p: Point, engine: str) -> Curvature:
     if lower is not None:
         return Curvature(False, "flat or negative, and lower feasible points lie next to it", lower)
     return Curvature(True, "flat in some direction; IPOPT found nothing lower within 5%")
+
+
+def _stays_positive(p: Point, held: Array) -> bool:
+    """Whether the curvature is as positive a hair's breadth away. Beside an inflection, as of x³, it is not."""
+    nlp = p.nlp
+    move = 1e-6 * p.s * ~held[: nlp.n] * np.random.default_rng(0).choice([-1, 1], nlp.n) * np.linspace(0.5, 1, nlp.n)
+    if nlp.n > 5000:  # a second factorization would double the cost
+        there, here = nlp.hessian(p.z + move, p.lam[nlp.n :]).diagonal(), p.H.diagonal()
+        if (np.abs(there - here) <= 0.5 * np.abs(here) + 1e-3 * np.median(np.abs(here))).all():
+            return True
+    beside = (Point(nlp, np.clip(p.z + d, nlp.lbx, nlp.ubx), p.lam) for d in (move, -move))
+    return all(_least(q, held)[0] > _POSITIVE for q in beside if q.finite)
 
 
 def _degenerate(p: Point, held: Array, direction: Array) -> bool:

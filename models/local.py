@@ -10,7 +10,7 @@ from .kkt import TOLERANCE, Point, newton
 from .nlp import Nlp
 from .result import Array
 
-_ENDINGS = {
+ENDINGS = {
     "Infeasible_Problem_Detected": ("infeasible", "the model is infeasible: IPOPT converged to least violation"),
     "Diverging_Iterates": ("unbounded", "the model is unbounded: IPOPT's iterates ran away"),
     "Invalid_Number_Detected": ("not-confirmed", "the model or a derivative is NaN or infinite; try another start"),
@@ -31,7 +31,7 @@ def descend(nlp: Nlp, z0: Array, engine: str, *, max_iter: int = 3000, warm: boo
     """Run IPOPT, and check what it claims. It goes on from a saddle, and from a point that is not yet stationary."""
     run = ipopt(nlp, z0, engine, max_iter=max_iter, warm=warm)
     for attempt in range(4):
-        if run.status in _ENDINGS:
+        if run.status in ENDINGS:
             break
         point = _stationary(nlp, run)
         if point is None:
@@ -48,11 +48,15 @@ def descend(nlp: Nlp, z0: Array, engine: str, *, max_iter: int = 3000, warm: boo
                 curvature.lower,
             )
         run = _joined(run, ipopt(nlp, start, engine, max_iter=max_iter, warm=True))
-    return Local(run, *_ENDINGS.get(run.status) or ("not-confirmed", finding))
+    return Local(run, *ENDINGS.get(run.status) or ("not-confirmed", finding))
 
 
 def _stationary(nlp: Nlp, run: Run) -> Point | None:
     point = newton(nlp, run.z, run.lam, 1e-7, 0.5)
+    if point is None:  # where all of x is about zero, nothing relative tells that it is at its bounds
+        z = np.where(run.z - nlp.lbx <= 1e-8, nlp.lbx, np.where(nlp.ubx - run.z <= 1e-8, nlp.ubx, run.z))
+        z = np.where(np.abs(z) <= 1e-8, np.clip(0.0, nlp.lbx, nlp.ubx), z)
+        point = None if np.array_equal(z, run.z) else newton(nlp, z, run.lam, 1e-7, 0.5)
     if point is None and run.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
         with np.errstate(all="ignore"):  # Newton's method needs regular constraints; IPOPT's own point may still do
             point = Point(nlp, run.z, run.lam)
@@ -66,7 +70,7 @@ def _failure(nlp: Nlp, run: Run, z0: Array, finding: str) -> Local:
         end = Point(nlp, run.z, run.lam)
         feasible = (end.violation <= TOLERANCE * end.reach).all()
     if feasible and np.abs(run.z).max() > 1e8 * max(1.0, np.abs(z0).max()) and end.f < nlp.f(z0):
-        return Local(run, *_ENDINGS["Diverging_Iterates"])
+        return Local(run, *ENDINGS["Diverging_Iterates"])
     return Local(run, "not-confirmed", finding + ("" if feasible else "; the model may be infeasible"))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import engines
-from .local import Local, descend
+from .local import ENDINGS, Local, descend
 from .nlp import Nlp
 from .read import read
 from .result import Array, Reference
@@ -26,7 +26,8 @@ def solve(model: Any, *, engine: str | None = None, **data: Any) -> Reference:
         patience = 1000 if nlp.starts else max(200, min(2 * tried[0].run.iterations, 500))
         tried += [descend(nlp, start, engine, max_iter=patience) for start in _starts(nlp, engine)]
     minima = _distinct(tried)
-    best = minima[0] if minima else tried[0]
+    best = minima[0] if minima else _reason(nlp, tried, engine)
+    runaway = "; it is only local, since from another start the objective fell without bound"
     run, p = best.run, best.point
     evidence = {
         "engine": engines.describe(engine),
@@ -45,13 +46,23 @@ def solve(model: Any, *, engine: str | None = None, **data: Any) -> Reference:
         nlp.sense * p.f + 0.0,
         p.z,
         best.status,
-        "the KKT conditions and the curvature were confirmed outside IPOPT",
+        "the KKT conditions and the curvature were confirmed outside IPOPT"
+        + (runaway if any(local.status == "unbounded" for local in tried) else ""),
         nlp.sense * p.lam[nlp.n :] + 0.0,
         nlp.sense * p.lam[: nlp.n] + 0.0,
         nlp.names,
         [(nlp.sense * local.point.f, local.point.z) for local in minima if local.point],
         evidence | p.residuals() | {"curvature": best.finding, "convex": nlp.convex},
     )
+
+
+def _reason(nlp: Nlp, tried: list[Local], engine: str) -> Local:
+    """Why there is no minimum. IPOPT's iterates can also run away where no point is feasible."""
+    if nlp.m and tried[0].status != "infeasible":
+        run = engines.ipopt(nlp, nlp.x0, engine, scale=0.0, max_iter=500)
+        if run.status == "Infeasible_Problem_Detected":
+            return Local(run, *ENDINGS[run.status])
+    return tried[0]
 
 
 def _starts(nlp: Nlp, engine: str) -> Iterator[Array]:

@@ -3,11 +3,13 @@ import os
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=25, deadline=None, database=None, phases=[Phase.generate]
+)
 settings.load_profile("seeded")
 pytest_plugins = ["pytester"]
 

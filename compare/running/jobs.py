@@ -18,7 +18,7 @@ from ..baseline import Baseline
 from ..judging import pass_verdict, read_point
 from ..pairs import Problem
 from ..scales import Tolerances
-from ..sides import Array
+from ..sides import Array, densified
 from ..stored import Record
 from .counting import Counter
 from .solvers import Solver
@@ -58,6 +58,8 @@ def solve(handle: Handle, solver: Solver) -> Record | Failure:
     """The solver's point, its claim and its cost. It gets a problem that remembers nothing of other solves."""
     p = handle.problem
     side = p._fresh()
+    if solver.kind != "twinopt":
+        side.hess = lambda x, hess=side.hess: densified(hess(x))  # type: ignore[misc]
     call, counter = solver.prepare(p, side), Counter(side)
     arguments, begun = counter.arguments(), time.perf_counter()
     try:

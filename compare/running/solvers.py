@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from scipy import sparse
-
 from twinopt.handwritten import minimize
 from twinopt.handwritten.linalg import DENSE_LIMIT
 from twinopt.handwritten.registry import methods
@@ -116,16 +114,11 @@ class Peer(Solver):
         }
 
         def solve(given: dict[str, Any]) -> Any:
-            given = given | {"hess": lambda x, hess=given["hess"]: _dense(hess(x))}
             used = {key: value for key, value in given.items() if key in ("fun", "x0", *takes)}
             with warnings.catch_warnings(action="ignore"):
                 return scipy.optimize.minimize(method=method, options=options, **used)
 
         return solve
-
-
-def _dense(matrix: Any) -> Any:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 class Ipopt(Solver):

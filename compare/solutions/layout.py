@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,20 @@ def _is_index(values: Sequence[float | None]) -> bool:
     return any(list(values) == list(range(first, first + len(values))) for first in (0, 1))
 
 
+def _title_length(rows: list[Row]) -> int:
+    """How many rows a title that ends in a number takes up, with the header below it."""
+    worded = list(takewhile(lambda row: row.values[0] is None, rows))
+    return max((i + 1 for i, row in enumerate(worded) if row.values[-1] is None), default=0)
+
+
 def find_vector(rows: list[Row], n: int, names: Sequence[str], wrapped: bool) -> Reading:
     """`wrapped` allows one vector to run over several lines, as Fortran and MATLAB print it."""
     start = next((i for i, row in enumerate(rows) if row.values[-1] is not None), len(rows))
+    while (title := _title_length(rows[start : start + 5])) and start + title < len(rows):
+        start += title
+    for row in rows[:start]:
+        if len(row.cells) == 1 and re.fullmatch(r"[-+]?[\d.][-+\d.,eEdDij]*|#[A-Z/0]+[!?]?", row.cells[0]):
+            raise UsageError(f"line {row.line} has {row.cells[0][:40]!r}, which is no number")
     header, rows = rows[start - 1].cells if start else [], rows[start:]
     if not rows:
         raise UsageError("no line of it ends in a number")

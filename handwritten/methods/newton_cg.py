@@ -31,13 +31,14 @@ class TruncatedNewton(Direction):
         d, r = np.zeros_like(g), -g / size  # scaled, so that rᵀz cannot overflow
         p = z = restricted(self.objective.riesz(r))
         rz = rz0 = dot(r, z)
+        alpha = 0.0
         for k in range(self.max_cg):
             Hp = restricted(H(p))
             curvature = dot(p, Hp)
             if not math.isfinite(curvature):
                 return Status.NON_FINITE_HESSIAN
             self.scaled = k > 0 or curvature > 0
-            if curvature <= 0:
+            if curvature <= 0 or (k and rz > 1e20 * alpha * curvature):  # negative, or zero but for rounding
                 return size * (d if k else p)
             alpha = rz / curvature
             d += alpha * p

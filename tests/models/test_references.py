@@ -50,6 +50,7 @@ def test_opti_keeps_its_parameters_and_its_order():
         ({"x": x, "f": -x}, "unbounded"),
         ({"x": z, "f": x**2 - y**2}, "unbounded"),
         ({"x": x, "f": x**3}, "unbounded"),
+        ({"x": x, "f": (x + 1) ** 3}, "unbounded"),
         ({"x": x, "f": ca.exp(-x)}, "not-confirmed"),
     ],
 )
