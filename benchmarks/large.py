@@ -10,14 +10,14 @@ import casadi as ca
 import numpy as np
 from timing import medians, report
 
-from twinopt.compare import problem
+from twinopt.compare import judge, problem
 from twinopt.compare.catalogue import ENTRIES
 from twinopt.handwritten import minimize
 from twinopt.handwritten.problems.base import ControlProblem
 from twinopt.models import engines
 
 ENGINES = sorted({"casadi", engines.choose(None)})
-PEAK = "import resource, sys; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == 'darwin' else 1e9 / 1024))"
+PEAK = "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024 / 1e9)"  # needs Linux
 
 
 def _by_hand(n: int, method: str, gtol: float) -> Any:
@@ -34,7 +34,7 @@ def _peak(code: str) -> tuple[float, str]:
 
 def against_ipopt() -> None:
     """Both sides build the problem and solve it; IPOPT's solve alone is given too."""
-    n, found = 100_000, {}
+    n, found, results = 100_000, {}, {}
 
     def build() -> Any:
         z, p, f, g = problem("semilinear", n=n)._nlp("casadi").symbols.values()
@@ -45,16 +45,17 @@ def against_ipopt() -> None:
         found["ipopt"] = float((solver or build())(x0=0, lbg=0, ubg=0)["f"])
 
     def hand(method: str) -> None:
-        found[method] = _by_hand(n, method, 1e-3).fun
+        results[method] = _by_hand(n, method, 1e-4)
 
     methods = ("newton-cg", "lbfgs", "cg-hz")
     contenders = {m: (lambda m=m: partial(hand, m)) for m in methods}
     times = medians({"ipopt": lambda: ipopt, "solve": lambda: partial(ipopt, build()), **contenders}, 5)
     best = min(methods, key=times.__getitem__)
+    verdict = judge(problem("semilinear", n=n), results[best], engine="casadi").verdict
     detail = ", ".join(f"{name} {seconds:.2f} s" for name, seconds in times.items())
     report(f"semilinear n=1e5, IPOPT's build and solve / {best}", times["ipopt"] / times[best], 5, True, detail)
     report(f"semilinear n=1e5, IPOPT's solve alone / {best}", times["solve"] / times[best], 5, True)
-    report("  their objectives differ by", abs(found[best] / found["ipopt"] - 1), 1e-9)
+    report("  their objectives differ by", abs(results[best].fun / found["ipopt"] - 1), 1e-9, detail=verdict)
 
 
 def growth() -> None:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .errors import unknown
-from .line import Line, Trial
 from .linalg import Array, dot, max_norm
+from .line import Line, Trial
 from .loop import iterate
 from .objective import Objective, Point
 from .result import Result, Status

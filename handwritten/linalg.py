@@ -26,6 +26,8 @@ def norm(v: Array) -> float:
 
 def max_norm(v: Array) -> float:
     """‖v‖∞; NaN if an entry is."""
+    if v.size > 10_000:  # two passes are faster than a temporary that does not fit the cache
+        return abs(float(max(v.max(), -v.min())))
     return float(np.abs(v).max()) if v.size else 0.0
 
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from .line import Line, Trial
 from .linalg import dot
+from .line import Line, Trial
 from .result import Status
 from .settings import Settings
 from .wolfe import search

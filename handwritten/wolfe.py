@@ -2,8 +2,8 @@
 
 import math
 
-from .line import Line, Trial
 from .linalg import max_norm
+from .line import Line, Trial
 from .result import Status
 from .stopping import FAR
 

@@ -27,9 +27,16 @@ class Local:
     point: Point | None = None
 
 
-def descend(nlp: Nlp, z0: Array, engine: str, *, max_iter: int = 3000, warm: bool = False) -> Local:
-    """Run IPOPT, and check what it claims. It goes on from a saddle, and from a point that is not yet stationary."""
+def descend(
+    nlp: Nlp, z0: Array, engine: str, *, max_iter: int = 3000, warm: bool = False, known: Local | None = None
+) -> Local:
+    """Run IPOPT, and check what it claims. It goes on from a saddle, and from a point that is not yet stationary.
+
+    A run that ends at the `known` minimum is not checked again.
+    """
     run = ipopt(nlp, z0, engine, max_iter=max_iter, warm=warm)
+    if known and known.point and np.abs((run.z - known.point.z) / known.point.s).max() <= 1e-7:
+        return known
     for attempt in range(4):
         if run.status in ENDINGS:
             break

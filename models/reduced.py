@@ -28,7 +28,8 @@ class Reduced:
         candidates = np.r_[self.states, nlp.n + np.setdiff1d(np.arange(nlp.m), self.equations)]
         self.others = candidates[limited[candidates]]
         self._z, self._solved = np.clip(nlp.x0, nlp.lbx, nlp.ubx), False
-        self._lu: tuple[SuperLU, Matrix] | None = None
+        self._lu: tuple[SuperLU, Matrix] | None = None  # at _z
+        self._last_lu: SuperLU | None = None  # at some earlier point
 
     def __reduce__(self) -> tuple[type, tuple[Nlp]]:
         return Reduced, (self.nlp,)
@@ -55,20 +56,25 @@ class Reduced:
         def defect(z: Array) -> Array:
             return np.asarray((self.nlp.g(z) - self.nlp.lbg)[self.equations])
 
-        for _ in range(40):
-            self._lu = self._lu if self.nlp.linear_constraints else None
-            try:
-                lu, d, t = self._factors(z)[0], np.zeros(z.size), 1.0
-            except RuntimeError:
-                return None
-            d[self.states] = -lu.solve(defect(z))
-            if np.abs(d).max() <= 1e-8 * max(np.abs(z[self.states]).max(), 1e-100):
-                self._lu = self._lu if self.nlp.linear_constraints else None
+        # The last factors serve for as long as each step is a twentieth of the one before.
+        lu, exact, step = self._last_lu, self.nlp.linear_constraints, None
+        self._lu = self._lu if exact else None
+        for _ in range(60):
+            if fresh := lu is None:
+                try:
+                    lu, step = self._factors(z)[0], None
+                except RuntimeError:
+                    return None
+                self._lu, self._last_lu = self._lu if exact else None, lu
+            assert lu is not None
+            d, t = np.zeros(z.size), 1.0
+            d[self.states] = -lu.solve(defect(z)) if step is None else step
+            if np.abs(d).max() <= (1e-8 if fresh or exact else 1e-13) * max(np.abs(z[self.states]).max(), 1e-100):
                 return np.asarray(z + d)
-            while not np.linalg.norm(lu.solve(defect(z + t * d))) < np.linalg.norm(d):
+            while not (rate := np.linalg.norm(step := -lu.solve(defect(z + t * d))) / np.linalg.norm(d)) < 1 and fresh:
                 if (t := t / 2) < 1e-6:
                     return None
-            z = z + t * d
+            z, lu = z + t * d if fresh or rate < 0.5 else z, lu if rate < 0.05 else None
         return None
 
     def lift(self, u: Array, near: Array | None = None) -> Array:

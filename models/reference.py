@@ -24,7 +24,7 @@ def solve(model: Any, *, engine: str | None = None, **data: Any) -> Reference:
     tried = [descend(nlp, nlp.x0, engine)]
     if not (nlp.convex and tried[0].point):
         patience = 1000 if nlp.starts else max(200, min(2 * tried[0].run.iterations, 500))
-        tried += [descend(nlp, start, engine, max_iter=patience) for start in _starts(nlp, engine)]
+        tried += [descend(nlp, start, engine, max_iter=patience, known=tried[0]) for start in _starts(nlp, engine)]
     minima = _distinct(tried)
     best = minima[0] if minima else _reason(nlp, tried, engine)
     runaway = "; it is only local, since from another start the objective fell without bound"

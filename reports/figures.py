@@ -33,19 +33,18 @@ def draw(panels: Sequence[Mapping[str, Any]]) -> bytes:
     """The PNG. All panels share one legend, on the right."""
     columns = min(len(panels), 2 if len(panels) == 4 else 3)
     rows = -(-len(panels) // columns)
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        with matplotlib.rc_context(_RC):
-            figure = Figure((max(5.4, 3.5 * columns) + 1.7, 3.3 * rows), dpi=100, layout="constrained")
-            lines: dict[str, Any] = {}
-            for i, panel in enumerate(panels):
-                _panel(figure.add_subplot(rows, columns, i + 1), panel, lines)
-            if lines:
-                legend = figure.legend(
-                    lines.values(), [f" {name[:40]}" for name in lines], loc="outside right upper", frameon=False
-                )
-                for label in legend.get_texts():
-                    label.set_parse_math(False)
-            figure.savefig(raw := io.BytesIO(), format="rgba")
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), matplotlib.rc_context(_RC):
+        figure = Figure((max(5.4, 3.5 * columns) + 1.7, 3.3 * rows), dpi=100, layout="constrained")
+        lines: dict[str, Any] = {}
+        for i, panel in enumerate(panels):
+            _panel(figure.add_subplot(rows, columns, i + 1), panel, lines)
+        if lines:
+            legend = figure.legend(
+                lines.values(), [f" {name[:40]}" for name in lines], loc="outside right upper", frameon=False
+            )
+            for label in legend.get_texts():
+                label.set_parse_math(False)
+        figure.savefig(raw := io.BytesIO(), format="rgba")
     image = Image.frombytes("RGBA", figure.canvas.get_width_height(), raw.getvalue()).convert("RGB")
     image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(png := io.BytesIO(), "PNG")
     return png.getvalue()

@@ -79,7 +79,7 @@ def _semilinear(suffix: str, title: str, target: Callable[[int, float], Any], *m
         maxiter=2000,
         gtol=lambda lam, **rest: 2e-5 * lam,
         view=_view("position", 12.0),
-        mesh={"n": 100},
+        mesh={"n": 24},
         quadratic=lambda d, **rest: d == 0,
     )
 

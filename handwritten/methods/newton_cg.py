@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from ..descent import Direction, descend
 from ..linalg import Array, dot, max_norm
@@ -29,7 +30,8 @@ class TruncatedNewton(Direction):
         self.largest = max(self.largest, size)
         eta = max(min(0.1, math.sqrt(size / self.largest)), 1e-4)
         d, r = np.zeros_like(g), -g / size  # scaled, so that rᵀz cannot overflow
-        p = z = restricted(self.objective.riesz(r))
+        z = restricted(self.objective.riesz(r))
+        p = z.copy()
         rz = rz0 = dot(r, z)
         alpha = 0.0
         for k in range(self.max_cg):
@@ -41,13 +43,14 @@ class TruncatedNewton(Direction):
             if curvature <= 0 or (k and rz > 1e20 * alpha * curvature):  # negative, or zero but for rounding
                 return size * (d if k else p)
             alpha = rz / curvature
-            d += alpha * p
-            r = r - alpha * Hp
+            d = daxpy(p, d, a=alpha)  # d ← d + αp
+            r = daxpy(Hp, r, a=-alpha)  # r ← r − αHp
             z = restricted(self.objective.riesz(r))
             rz, before = dot(r, z), rz
             if rz <= eta**2 * rz0:
                 break
-            p = z + rz / before * p
+            p *= rz / before
+            p += z
         return size * d
 
 

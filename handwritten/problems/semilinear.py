@@ -26,7 +26,10 @@ class Semilinear(ControlProblem):
         self._linearize(self.x0)
 
     def _diagonal(self, y: Array) -> Array:
-        return np.asarray(3 * self.d * y * y + (2 * self.k + self.a))
+        diagonal: Array = y * y
+        diagonal *= 3 * self.d
+        diagonal += 2 * self.k + self.a
+        return diagonal
 
     def _matrix(self, y: Array) -> Matrix:
         return tridiagonal(-self.k, self._diagonal(y), -self.k)
@@ -34,11 +37,11 @@ class Semilinear(ControlProblem):
     def _linearize(self, y: Array) -> None:
         self._L = self._matrix(y) if self.by_cg else lapack.dpttrf(self._diagonal(y), self._beside, overwrite_d=True)
 
-    def _solve(self, b: Array) -> Array:
-        """L⁻¹b."""
+    def _solve(self, b: Array, overwrite: bool = False) -> Array:
+        """L⁻¹b. On a fine mesh the time goes into moving memory, so temporaries are reused."""
         if self.by_cg:
             return np.apply_along_axis(lambda column: cg(self._L, column, rtol=1e-13, maxiter=20 * len(b))[0], 0, b)
-        return np.asarray(lapack.dpttrs(self._L[0], self._L[1], b)[0])
+        return np.asarray(lapack.dpttrs(self._L[0], self._L[1], b, overwrite_b=overwrite)[0])
 
     def _residual(self, y: Array, u: Array) -> Array:
         """Ay + dy³ − u. Differences of neighbours keep the digits that 2yᵢ/Δx² would lose on a fine mesh."""
@@ -47,7 +50,11 @@ class Semilinear(ControlProblem):
         np.subtract(y[1:], y[:-1], out=slopes[1:-1])
         r: Array = slopes[:-1] - slopes[1:]
         r *= self.k
-        r += (self.d * y * y + self.a) * y
+        reaction = np.multiply(y, y, out=slopes[1:])
+        reaction *= self.d
+        reaction += self.a
+        reaction *= y
+        r += reaction
         r -= u
         return r
 
@@ -62,7 +69,7 @@ class Semilinear(ControlProblem):
         # By the maximum principle d|y|³ ≤ ‖u‖∞, which keeps Newton's first steps from overshooting far.
         limit = np.cbrt(max_norm(u) / self.d) if self.d else np.inf
         for _ in range(100):
-            change = self._solve(self._residual(y, u))
+            change = self._solve(self._residual(y, u), overwrite=True)
             y -= change
             if self.d:
                 np.clip(y, -limit, limit, out=y)
@@ -92,8 +99,11 @@ class Semilinear(ControlProblem):
         return self._weight
 
     def hessp(self, u: Array, v: Array) -> Array:
-        weight = self._curvature(u)
-        return np.asarray(self.lam * v + self._solve((weight * self._solve(v).T).T))
+        weight, w = self._curvature(u), self._solve(v)
+        w *= weight if w.ndim == 1 else weight[:, None]
+        w = self._solve(w, overwrite=True)
+        w += self.lam * v
+        return w
 
     def hess(self, u: Array) -> Array:
         require_dense(self.x0.size, "the Hessian")
