@@ -6,6 +6,7 @@ python benchmarks/gradient_corpus.py [SEED]
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,27 +75,22 @@ def _awkward(p: Any, x: Any, random: np.random.Generator) -> Iterator[Case]:
     yield Case("noisy", None, lambda y: f(y) * (1 + eps * noise.normal()), noisy, x, bounds)
 
 
-def _inner_solves(random: np.random.Generator) -> Iterator[Case]:
-    """State and adjoint from CG stopped early, from zero or from the last solution."""
-    for n in (30, 200):
-        A, target = _mass(n) * 6 * n - 5.9 * sparse.eye_array(n), random.normal(size=n)
-        for rtol in (1e-6, 1e-8, 1e-10):
-            for warm in (False, True):
-                last: dict[str, Any] = {}
+def _inner_solve(n: int, rtol: float, warm: bool, random: np.random.Generator) -> Case:
+    """State and adjoint from CG stopped early, started from zero or from the last solution."""
+    A, target = sparse.diags_array([-1.0, 2.01, -1.0], offsets=[-1, 0, 1], shape=(n, n)), random.normal(size=n)
+    last: dict[str, Any] = {}
 
-                def solve(
-                    b: Any, key: str, A: Any = -A + 0.11 * sparse.eye_array(n), how: Any = (rtol, warm, last)
-                ) -> Any:
-                    how[2][key] = cg(A, b, how[2].get(key) if how[1] else None, rtol=how[0])[0]
-                    return how[2][key]
+    def solve(b: Any, key: str) -> Any:
+        last[key] = cg(A, b, last.get(key) if warm else None, rtol=rtol)[0]
+        return last[key]
 
-                def fun(u: Any, solve: Function = solve, target: Any = target) -> Any:
-                    return np.sum((solve(u, "y") - target) ** 2) / 2 + 0.05 * u @ u
+    def fun(u: Any) -> Any:
+        return np.sum((solve(u, "y") - target) ** 2) / 2 + 0.05 * u @ u
 
-                def jac(u: Any, solve: Function = solve, target: Any = target) -> Any:
-                    return solve(solve(u, "y") - target, "p") + 0.1 * u
+    def jac(u: Any) -> Any:
+        return solve(solve(u, "y") - target, "p") + 0.1 * u
 
-                yield Case(f"inner CG to {rtol:g}, n={n}, warm={warm}", None, fun, jac, random.normal(size=n), {})
+    return Case(f"inner CG to {rtol:g}, n={n}, warm={warm}", None, fun, jac, random.normal(size=n), {})
 
 
 def _continuous_adjoints() -> Iterator[Case]:
@@ -120,7 +116,8 @@ def cases(seed: int, names: Any = ENTRIES) -> Iterator[Case]:
                 yield Case(
                     f"{p.name}: {name} ({next(iter(options))})", cause, lambda y, p=p: p.fun(y), wrong, x, options
                 )
-    yield from _inner_solves(random)
+    for n, rtol, warm in product((30, 200), (1e-6, 1e-8, 1e-10), (False, True)):
+        yield _inner_solve(n, rtol, warm, random)
     yield from _continuous_adjoints()
 
 

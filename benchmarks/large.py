@@ -74,7 +74,8 @@ def growth() -> None:
             detail=f"{times[str(n)]:.2f} s",
         )
         report(f"semilinear n={n} / n={n // 10}, memory", peaks[n] / peaks[n // 10], 12)
-    code = "p = problem('semilinear', n=10**6); minimize(p.fun, p.x0, jac=p.jac, hessp=p.hessp, method='newton-cg', gtol=1e-6)"
+    code = "p = problem('semilinear', n=10**6); "
+    code += "minimize(p.fun, p.x0, jac=p.jac, hessp=p.hessp, method='newton-cg', gtol=1e-6)"
     report("semilinear n=1e6, the whole process in GB", _peak(code)[0], 1)
 
 
@@ -119,9 +120,9 @@ def reference() -> None:
 
 def wafer() -> None:
     code = (
-        "import time; t = time.time(); p = problem('wafer', n=9400, steps=150); "
-        "r = minimize(p.fun, p.x0, jac=p.jac, hess=p.hess, method='newton', gtol=1e-9); hand = time.time() - t; "
-        "print(p._side.source.state(r.x).shape, judge(p, r).verdict, f'by hand {hand:.1f} s, in all {time.time() - t:.1f} s')"
+        "import time; t = time.time(); p = problem('wafer', n=9400, steps=150); r = minimize(p.fun, p.x0, jac=p.jac, "
+        "hess=p.hess, method='newton', gtol=1e-9); hand = time.time() - t; print(p._side.source.state(r.x).shape, "
+        "judge(p, r).verdict, f'by hand {hand:.1f} s, in all {time.time() - t:.1f} s')"
     )
     peak, printed = _peak(code)
     report("wafer at the exercise's size, GB", peak if " verified" in printed else np.inf, 4, detail=printed)

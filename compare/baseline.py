@@ -28,7 +28,7 @@ class Baseline:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Baseline":
-        values = record | {
+        values: dict[str, Any] = record | {
             key: np.array(record[key], dtype=float) for key in ("x", "z", "multipliers", "bound_multipliers")
         }
         values["minima"] = [(f, np.array(x, dtype=float)) for f, x in record["minima"]]

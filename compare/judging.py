@@ -140,17 +140,18 @@ class _Case:
             why = "it is feasible and better than the reference, though not a minimum itself"
             return self.result(Verdict.BEATS_REFERENCE, why)
         same = abs(self.gap(f, self.best_f)) <= self.tol.ftol
-        if self.p._flat and same and abs(gap) <= min(self.tol.ftol, 1e-2 * distance**2) and distance > self.tol.xtol:
-            if not self.badly_scaled(target):
-                why = f"its objective matches, but it is {distance:.2g} from the minimizer: the problem is flat there"
-                return self.result(Verdict.VALUE_ONLY, why, True, target)
+        flat = self.p._flat and distance > self.tol.xtol and abs(gap) <= min(self.tol.ftol, 1e-2 * distance**2)
+        if same and flat and not self.badly_scaled():
+            why = f"its objective matches, but it is {distance:.2g} from the minimizer: the problem is flat there"
+            return self.result(Verdict.VALUE_ONLY, why, True, target)
         where = "the minimizer" if same else f"another minimum, of value {self.p._sense * f:.8g}"
         why = f"it is {distance:.2g} from {where} (xtol {self.tol.xtol:g})"
         if distance <= self.tol.xtol:
-            why = f"it is near {where}, but its objective is off by {abs(self.gap(self.f, f)):.2g} (ftol {self.tol.ftol:g})"
+            off = abs(self.gap(self.f, f))
+            why = f"it is near {where}, but its objective is off by {off:.2g} (ftol {self.tol.ftol:g})"
         return self.result(Verdict.INACCURATE, why, False, target if same else None)
 
-    def badly_scaled(self, target: Array) -> bool:
+    def badly_scaled(self) -> bool:
         """Whether the match is owed to a few huge terms: the point has made no headway against a moderate one."""
         start = self.side.fun(np.clip(self.side.x0, self.side.lower, self.side.upper))
         return bool(self.f - self.best_f > max(1e-3 * abs(start - self.best_f), 1e-14 * self.baseline.scale))

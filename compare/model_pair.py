@@ -56,12 +56,12 @@ class ModelProblem(Problem):
             if size != (1 if key == "fun" else x.size):
                 raise UsageError(f"{key} returns {size} entries for a model with {x.size}; name the controls")
         if self._sense < 0 and self._own:
-            key = next(iter(self._own.keys() - {"hessp"}), None)
+            key = next((key for key in ("jac", "fun") if key in self._own), "")
             x = np.clip(x + 0.1, exact.lower, exact.upper)
             self._sign = -1.0 if key and np.vdot(self._own[key](x.copy()), getattr(exact, key)(x)) < 0 else 1.0
 
     def _fresh(self) -> Side:
-        own = {key: _signed(function, self._sign, key == "fun") for key, function in self._own.items()}
+        own: dict[str, Any] = {key: _signed(function, self._sign, key == "fun") for key, function in self._own.items()}
         return replace(symbolic(self._model), **own)
 
     def _nlp(self, model: str) -> Any:

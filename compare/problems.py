@@ -30,7 +30,8 @@ def problem(source: Any, /, **parameters: Any) -> Problem:
     from .model_pair import ModelProblem
 
     name = Path(source).stem if isinstance(source, str | os.PathLike) else getattr(source, "local_name", "unknown")
-    made = ModelProblem(source, **({"name": "model" if name == "unknown" else name} | parameters))
+    parameters.setdefault("name", "model" if name == "unknown" else name)
+    made = ModelProblem(source, **parameters)
     made._file = Path(source).absolute() if isinstance(source, str | os.PathLike) else None
     return made
 

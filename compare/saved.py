@@ -57,7 +57,7 @@ class SavedReference:
             return Judgement(Verdict.INFEASIBLE, f"it breaks a bound of {names[i]} by {broken[i]:.3g}")
         if not worst:
             return Judgement(Verdict.VERIFIED, "it is the saved minimizer", True, x_error=float(off.max()))
-        why = f"it is {off.max():.2g} from the saved minimizer (xtol {tolerances.xtol:g}); without the model no other is known"
+        why = f"it is {off.max():.2g} from the saved minimizer (xtol {tolerances.xtol:g}), the only one known here"
         return Judgement(Verdict.INACCURATE, why, x_error=float(off.max()), worst_variables=worst)
 
 
@@ -90,7 +90,7 @@ def save_reference(source: Any, path: str | Path, *, model: str | None = None, e
 def load_reference(path: str | Path, model: Any = None) -> SavedReference:
     """Read a saved reference. Raises ValueError if its problem has changed since it was saved.
 
-    A catalogue problem and a `model` that you pass are compared by their values. A model's file is compared by its text.
+    A catalogue problem and a `model` that you pass are compared by their values, and a model's file by its text.
     """
     path = Path(path)
     record = stored.read("reference", path)
@@ -113,6 +113,8 @@ def load_reference(path: str | Path, model: Any = None) -> SavedReference:
         probes, source, own = np.array(record["probes"], dtype=float), record["source"], record["catalogue"]
     except (KeyError, TypeError, ValueError) as error:
         raise UsageError(f"{path} is damaged: {summary(error)}") from None
+    if not (isinstance(found.objective, float) and np.isfinite([found.objective, *found.x.ravel()]).all()):
+        raise UsageError(f"{path} is damaged: its objective and x must be finite numbers")
     again = parameters if isinstance(model, str) and (model == name or ".py:" in model) else {}
     p = problem(model, **again) if model is not None else problem(name, **parameters) if own else None
     if p is not None:

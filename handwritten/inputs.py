@@ -32,7 +32,7 @@ def read_bounds(bounds: Any, n: int) -> Box | None:
         return None
     try:
         if hasattr(bounds, "lb"):
-            sides = bounds.lb, bounds.ub
+            sides: Any = bounds.lb, bounds.ub
         else:
             pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
             sides = tuple(np.array(pairs, dtype=float).reshape(-1, 2).T)

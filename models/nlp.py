@@ -172,7 +172,9 @@ def assemble(z: Any, f: Any, g: Any = None, *, x0: Any = 0.0, **given: Any) -> N
         raise ModelError(f"the model uses symbols that are not among its variables: {function.get_free()}")
     n, m = z.numel(), g.numel()
     wanted = {"lbx": (-np.inf, n), "ubx": (np.inf, n), "lbg": (-np.inf, m), "ubg": (np.inf, m)}
-    limits = {key: vector(key, given.pop(key, default), size) for key, (default, size) in wanted.items()}
+    limits: dict[str, Any] = {
+        key: vector(key, given.pop(key, default), size) for key, (default, size) in wanted.items()
+    }
     for side in limits.values():  # IPOPT's convention
         side[np.abs(side) >= 1e19] *= np.inf
     nlp = Nlp(function, vector("x0", x0, n), **limits, **given)

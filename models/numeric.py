@@ -18,9 +18,9 @@ class Numeric:
         self._output = np.zeros(self._pattern.nnz())
         for i, values in enumerate(self._inputs):
             if values.size:
-                self._buffer.set_arg(i, memoryview(values))
+                self._buffer.set_arg(i, values.data)
         if self._output.size:
-            self._buffer.set_res(output, memoryview(self._output))
+            self._buffer.set_res(output, self._output.data)
         self._indices: tuple[Array, Array] | None = None
 
     def __call__(self, *arguments: Any) -> Array:

@@ -55,7 +55,7 @@ def read_opti(opti: Any) -> Nlp:
         if any(advanced.get_meta(s).domain != ca.OPTI_DOMAIN_REAL for s in ca.symvar(x)):
             raise ModelError(_INTEGERS)
         p = ca.DM(opti.value(opti.p, opti.value_parameters())) if opti.np else ca.DM(0, 1)
-        x0, lbg, ubg = (opti.value(v, opti.initial()) if v.numel() else [] for v in (x, opti.lbg, opti.ubg))
+        x0, lbg, ubg = (opti.value(v, opti.initial()) if v.numel() else () for v in (x, opti.lbg, opti.ubg))
     except RuntimeError as error:
         raise ModelError(f"the Opti model is incomplete: {str(error).strip().splitlines()[-1]}") from None
     f, g = ca.substitute([opti.f, opti.g], [opti.p], [ca.MX(p)])

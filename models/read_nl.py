@@ -124,7 +124,8 @@ class _Reader:
             raise EOFError
         given: dict[str, Any] = {"x0": self.x0, "sense": self.sense}
         for letter, side, names, suffix in (("b", "x", "names", ".col"), ("r", "g", "row_names", ".row")):
-            given[f"lb{side}"], given[f"ub{side}"], labels = ([row[k] for row in self.limits[letter]] for k in range(3))
+            given[f"lb{side}"], given[f"ub{side}"] = ([row[k] for row in self.limits[letter]] for k in range(2))
+            labels = [row[2] for row in self.limits[letter]]
             if not all(labels) and path.with_suffix(suffix).is_file():
                 labels = path.with_suffix(suffix).read_text(errors="replace").splitlines()[: len(labels)]
             given[names] = labels if all(labels) and len(labels) == len(self.limits[letter]) else []

@@ -25,7 +25,7 @@ def _less(strict: bool, a: Any, b: Any) -> Any:
     return a < b if strict else a <= b
 
 
-_RULES: dict[type, Callable[..., Any]] = {
+_RULES: dict[type, Any] = {
     expr.SumExpression: lambda node, *terms: ca.sum1(ca.vcat(terms)) if len(terms) > 8 else sum(terms),
     expr.ProductExpression: lambda node, a, b: a * b,
     expr.DivisionExpression: lambda node, a, b: ca.SX(a) / b,

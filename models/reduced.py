@@ -19,7 +19,7 @@ class Reduced:
     def __init__(self, nlp: Nlp) -> None:
         self.nlp = nlp
         self.controls = np.arange(nlp.n) if nlp.controls is None else nlp.controls
-        limited = np.isfinite(nlp.limits).any(axis=0)
+        limited = np.isfinite(nlp.limits[0]) | np.isfinite(nlp.limits[1])
         self.states = np.setdiff1d(np.flatnonzero(nlp.lbx < nlp.ubx), self.controls)
         self.equations = np.zeros(0, int)
         if self.states.size:

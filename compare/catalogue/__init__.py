@@ -4,7 +4,7 @@ from ..errors import unknown
 from . import evolution, finite, static
 from .entry import Entry
 
-ENTRIES = {entry.name: entry for group in (finite, static, evolution) for entry in group.ENTRIES}
+ENTRIES = {entry.name: entry for entry in (*finite.ENTRIES, *static.ENTRIES, *evolution.ENTRIES)}
 
 
 def find(name: str) -> Entry:

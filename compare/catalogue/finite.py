@@ -80,7 +80,8 @@ ENTRIES = [
         "polygon",
         "polygon",
         "The nearest point of a polygon",
-        r"(x_1-6)^2+(x_2-7)^2,\qquad 3x_1+2x_2\ge5,\quad x_2-x_1\le3,\quad x_1+x_2\le7,\quad \tfrac23x_1-x_2\le\tfrac43",
+        r"(x_1-6)^2+(x_2-7)^2,\qquad 3x_1+2x_2\ge5,\quad x_2-x_1\le3,\quad x_1+x_2\le7,"
+        r"\quad \tfrac23x_1-x_2\le\tfrac43",
         dict,
         _CONSTRAINED,
         quadratic=always,

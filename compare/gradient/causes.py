@@ -75,7 +75,8 @@ def shift(site: Site) -> GradientCheck | None:
         stayed = [site.x[index[here]] - site.x[index[there]]] if here.size > 3 else []
         if any(_fit(site, g[here], doubt[there], columns, t[there]) is not None for columns in ([], stayed)):
             by = "one index or time step" if abs(k) == 1 else f"{abs(k)} indices (a time step, with {abs(k)} controls)"
-            message = f"The gradient is shifted by {by}: its entry i holds what belongs at i {'+' if k > 0 else '−'} {abs(k)}."
+            place = f"i {'+' if k > 0 else '−'} {abs(k)}"
+            message = f"The gradient is shifted by {by}: its entry i holds what belongs at {place}."
             return GradientCheck(False, "shift", f"{message} Look at where the adjoint is read.", shift=k)
     return None
 
@@ -84,19 +85,19 @@ def entries(site: Site) -> GradientCheck | None:
     """A few are wrong, and the rest are right."""
     n, sample, few = site.x.size, site.sample, max(4, site.x.size // 5)
     wrong = stray_entries(sample, site)
-    rest = ~np.isin(sample.index, wrong)
+    rest = ~np.isin(sample.at, wrong)
     left = np.maximum(np.abs(sample.g - sample.t) - 10 * sample.doubt - 10 * np.median(site.roughness), 0.0)
     if not length(left[rest]) <= min(
         1e-4 * length(sample.t), 0.02 * length(np.nan_to_num(left[~rest], nan=np.inf)) or np.inf
     ):
         return None
-    unseen = np.setdiff1d(np.flatnonzero(site.subject.free), sample.index)
+    unseen = np.setdiff1d(np.flatnonzero(site.subject.free), sample.at)
     if unseen.size and not np.isfinite(site.g).all():
         wrong = np.union1d(wrong, np.flatnonzero(~np.isfinite(site.g)))
     elif unseen.size:
         if (more := search(site, unseen)).size > 24:
             return None
-        wrong = np.union1d(wrong, stray_entries(site.entries(np.union1d(more, sample.index[rest][::4])), site))
+        wrong = np.union1d(wrong, stray_entries(site.entries(np.union1d(more, sample.at[rest][::4])), site))
     if not 0 < wrong.size <= few:
         return None
     first = site.entries(wrong[:1])
@@ -110,7 +111,9 @@ def _place(wrong: Array, n: int) -> str:
     start, end = wrong == np.arange(wrong.size), wrong == np.arange(n - wrong.size, n)
     if not (start | end).all():
         return ""
-    return f" ({'the boundary, at both ends' if start.any() and end.any() else 'the start' if start.any() else 'the end: the last step or the boundary'})"
+    if start.any() and end.any():
+        return " (the boundary, at both ends)"
+    return " (the start)" if start.any() else " (the end: the last step or the boundary)"
 
 
 def weights(site: Site) -> GradientCheck | None:
@@ -135,7 +138,7 @@ def weights(site: Site) -> GradientCheck | None:
     message = (
         "The gradient is right in another inner product: it is the true one times a fixed positive definite matrix."
     )
-    advice = "A mass matrix or quadrature weights are missing, or applied once too often; jac must be the Euclidean gradient."
+    advice = "A mass matrix or quadrature weights are missing, or enter once too often: jac must be Euclidean."
     return GradientCheck(False, "weights", f"{message} {advice}")
 
 

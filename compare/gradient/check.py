@@ -88,16 +88,16 @@ def _on_the_edge(site: Site) -> bool:
 
 def _name(site: Site, error: float, refine: Refine | None, widths: list[float]) -> GradientCheck:
     """Exact patterns come first, since the error of a shift also falls with the mesh."""
-    tests = [
+    tests: list[Callable[[], GradientCheck | None]] = [
         lambda: causes.multiple(site, widths),
         lambda: causes.entries(site),
         lambda: causes.shift(site),
         lambda: causes.weights(site),
-        lambda: refine and discretization(refine),
+        lambda: discretization(refine) if refine else None,
     ]
     for test in tests:
         if (found := test()) is not None:
-            return found  # type: ignore[no-any-return]
+            return found
     return causes.other(site, error)
 
 

@@ -80,10 +80,10 @@ def stray_entries(sample: Sample, site: Site) -> Array:
     error[error <= 10 * sample.doubt] = 0.0
     off = ~(error <= 1e-3 * np.maximum(np.abs(sample.g), np.abs(sample.t))) | np.isinf(sample.g)
     if not off.any() or off.mean() > 0.5:
-        return sample.index[:0]
+        return sample.at[:0]
     usual = np.sort(np.nan_to_num(error, nan=np.inf))[(error.size - 1) // 2]
-    rough = np.minimum(site.roughness[sample.index], np.median(site.roughness))
-    return np.asarray(sample.index[off & ~(error <= 1000 * usual + 30 * rough)])
+    rough = np.minimum(site.roughness[sample.at], np.median(site.roughness))
+    return np.asarray(sample.at[off & ~(error <= 1000 * usual + 30 * rough)])
 
 
 def search(site: Site, among: Array, most: int = 24) -> Array:

@@ -22,7 +22,7 @@ def length(v: Array) -> float:
 class Sample(NamedTuple):
     """Entries of the claimed gradient g and the true one t, with t's uncertainty."""
 
-    index: Array
+    at: Array
     g: Array
     t: Array
     doubt: Array

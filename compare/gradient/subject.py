@@ -67,7 +67,7 @@ class Subject:
 
     def signs(self, n: int) -> Array:
         """Random entries of either sign, none near zero."""
-        return self.random.choice([-1.0, 1.0], n) * self.random.uniform(0.5, 1.0, n)
+        return np.asarray(self.random.choice([-1.0, 1.0], n) * self.random.uniform(0.5, 1.0, n))
 
     def near(self, x: Array, shape: Array) -> Array | None:
         """x moved by a tenth of its size in this shape, or less far where fun is not defined there."""

@@ -47,9 +47,9 @@ class Counter:
 
     def trace(self) -> Array:
         """Rows (evaluations, objective). Without constraints the objective is the lowest so far."""
-        trace = np.array(self._trace).reshape(-1, 2)
+        trace: Array = np.array(self._trace).reshape(-1, 2)
         if not self.side.constraints:
             trace[:, 1] = np.fmin.accumulate(trace[:, 1])
         if len(trace) <= 80:
             return trace
-        return trace[np.unique(np.geomspace(1, len(trace), 100).round().astype(int)) - 1]
+        return np.asarray(trace[np.unique(np.geomspace(1, len(trace), 100).round().astype(int)) - 1])

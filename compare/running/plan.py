@@ -31,7 +31,7 @@ def listed(given: Any) -> list[Any]:
 
 
 def choose_problems(sources: Any, sweeps: Mapping[str, Sequence[Any]] | None = None) -> list[Problem]:
-    """The whole catalogue by default. A folder stands for its .nl files, and each problem takes the parameters it has."""
+    """By default the catalogue. A folder stands for its .nl files. Each problem takes the parameters it has."""
     chosen, sweeps, known = list[Problem](), dict(sweeps or {}), set[str]()
     if sources is not None and not listed(sources):
         raise UsageError("the list of problems is empty")

@@ -61,7 +61,7 @@ def fill(
     tasks: list[Task], work: Work, settings: Settings, folder: Folder | None, progress: Progress, csv: str | None = None
 ) -> Record:
     """Run the tasks. The cache gets each row at once, and the CSV file within a fraction of a second."""
-    cache, total = Cache(folder and folder.cache, settings.cache), sum(len(task.solvers) for task in tasks)
+    cache, total = Cache(folder.cache if folder else None, settings.cache), sum(len(task.solvers) for task in tasks)
     runners, count, written, written_at = list[Runner](), 0, 0, 0.0
 
     def done(row: Record) -> None:

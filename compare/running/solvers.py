@@ -66,7 +66,7 @@ class Builtin(Solver):
 
     def prepare(self, p: Problem, side: Side) -> Callable[[dict[str, Any]], Any]:
         options = p._options(self.name, side)
-        return lambda given: minimize(method=self.name, options=options, **(given | {"callback": None}))
+        return lambda given: minimize(method=self.name, options=options, **dict[str, Any](given, callback=None))
 
 
 # What each takes beside fun and x0, and which of its options are set.

@@ -11,6 +11,9 @@ from ..errors import UsageError
 from ..sides import Array
 
 
+_INDEX_TITLES = ("", "index", "id", "i", "row")
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]
@@ -48,8 +51,22 @@ def _title_length(rows: list[Row]) -> int:
     return max((i + 1 for i, row in enumerate(worded) if row.values[-1] is None), default=0)
 
 
+def _without_remarks(rows: list[Row], n: int) -> list[Row]:
+    """Cuts off columns of words that follow the numbers, unless the numbers are a mere index."""
+    body = rows[-n:]
+    ends = {max((j + 1 for j, value in enumerate(row.values) if value is not None), default=0) for row in body}
+    end = ends.pop()
+    if ends or not end or _is_index([row.values[end - 1] for row in body]) or len(body) < max(n, 2):
+        return rows
+    remarks = [row.cells[end] for row in body if len(row.cells) > end]
+    if len(remarks) < 2 or any(re.match(r"[-+.\d]", remark) for remark in remarks):
+        return rows
+    return [row._replace(cells=row.cells[:end], values=row.values[:end]) for row in rows]
+
+
 def find_vector(rows: list[Row], n: int, names: Sequence[str], wrapped: bool) -> Reading:
     """`wrapped` allows one vector to run over several lines, as Fortran and MATLAB print it."""
+    rows = _without_remarks(rows, n)
     start = next((i for i, row in enumerate(rows) if row.values[-1] is not None), len(rows))
     while (title := _title_length(rows[start : start + 5])) and start + title < len(rows):
         start += title
@@ -88,25 +105,26 @@ def find_vector(rows: list[Row], n: int, names: Sequence[str], wrapped: bool) ->
         return Reading(np.array(values))
     width = max(len(row.cells) for row in rows)
     held = f"{len(rows)} numbers" if width == 1 else f"{len(rows)} rows of up to {width} cells"
-    raise UsageError(f"it holds {held}, and the problem has {n} variables; one row or one column of them is needed")
+    if len(rows) == n:
+        short = min(rows, key=lambda row: len(row.cells))
+        raise UsageError(f"line {short.line} has {len(short.cells)} cells, and another line {width}")
+    below = f" below the header {' '.join(header)[:40]!r}" if header else ""
+    raise UsageError(f"it holds {held}{below}, and the problem has {n} variables, for one row or one column")
 
 
 def _from_row(row: Row, header: list[str], n: int, names: Sequence[str]) -> Array:
     values = row.values
     while values[0] is None and not re.fullmatch(r"[-+]?[\d.,][-+\d.,;\se]*", row.cells[-len(values)], re.IGNORECASE):
         values = values[1:]  # a label
-    if (
-        len(values) == len(header) == n + 1
-        and values[0] in (0, 1)
-        and header[0].lower() in ("", "index", "id", "i", "row")
-    ):
+    if len(values) == len(header) == n + 1 and values[0] in (0, 1) and header[0].lower() in _INDEX_TITLES:
         values = values[1:]
     if None in values:
         raise UsageError(
             f"line {row.line} has {row.cells[values.index(None) - len(values)][:40]!r}, which is no number"
         )
     if len(values) != n:
-        raise UsageError(f"it holds {len(values)} numbers, and the problem has {n} variables")
+        after = f" after the label {row.cells[0][:40]!r}" if row.values[0] is None else ""
+        raise UsageError(f"it holds {len(values)} numbers{after}, and the problem has {n} variables")
     return in_order(np.array(values), header[-n:], names) if len(header) >= n else np.array(values)
 
 
@@ -120,6 +138,8 @@ def _from_columns(rows: list[Row], header: list[str], names: Sequence[str]) -> A
     named = [j for j in data if titles.get(j, "").lower() in ("value", "solution")]
     if len(data := named or data) > 1:
         raise UsageError(f"it is ambiguous: {len(data)} columns could be the solution; keep one, or head it 'value'")
+    if _is_index(columns[data[0]]) and header and header[0].lower() in _INDEX_TITLES and len(columns) == 1:
+        raise UsageError("it holds an index and no values")
     for row in rows:
         if row.values[data[0]] is None:
             raise UsageError(f"line {row.line} has {row.cells[data[0]][:40]!r}, which is no number")

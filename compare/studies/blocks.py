@@ -67,8 +67,14 @@ def claims(rows: Iterable[tuple[str, str, str, bool | None, str]]) -> Block:
 
 def solve(p: Problem, method: str, **options: Any) -> Result:
     """One of our methods with exactly these options, and its history."""
-    given = {"jac": p.jac, "hess": p.hess, "hessp": p.hessp, "bounds": p.bounds, "constraints": p.constraints}
-    return minimize(p.fun, p.x0, method=method, **(given | {"history": True} | options))
+    given: dict[str, Any] = {
+        "jac": p.jac,
+        "hess": p.hess,
+        "hessp": p.hessp,
+        "bounds": p.bounds,
+        "constraints": p.constraints,
+    }
+    return minimize(p.fun, p.x0, method=method, **{**given, "history": True, **options})
 
 
 def until(reached: Callable[[Array], Any]) -> Callable[[Array], None]:

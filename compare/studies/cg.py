@@ -23,7 +23,8 @@ def formulas(context: Context) -> list[Block]:
         panels.append(panel("iterate", "‖∇f‖∞", lines, "xy", p.name))
     return [
         text(
-            "Each cell gives iterations / evaluations, with strong Wolfe steps (c₂ = 0.1). It is verified unless it says otherwise."
+            "Each cell gives iterations / evaluations, with strong Wolfe steps (c₂ = 0.1). It is verified unless it "
+            "says otherwise."
         ),
         table(("method", "formula", *_PROBLEMS), rows.values()),
         figure("The gradient's norm under each formula.", *panels),

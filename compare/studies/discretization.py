@@ -62,9 +62,10 @@ def crank_nicolson(context: Context) -> list[Block]:
     second = _refined(_STEPS[:-1], "time steps", "control error", {**solutions})
     return [
         text(
-            f"## The two Crank–Nicolson adjoints\n\n`heat-lq` on {_NODES} elements. The gradient's error is measured against "
-            "CasADi's derivative of the discrete objective, and the control's against the optimum on 1000 time steps; both are "
-            "relative 2-norms. Only the discretize-first adjoint is the gradient that a line search needs."
+            f"## The two Crank–Nicolson adjoints\n\n`heat-lq` on {_NODES} elements. The gradient's error is measured "
+            "against CasADi's derivative of the discrete objective, and the control's against the optimum on 1000 "
+            "time steps; both are relative 2-norms. Only the discretize-first adjoint is the gradient that a line "
+            "search needs."
         ),
         first[0],
         second[0],

@@ -34,7 +34,8 @@ def bound(context: Context) -> list[Block]:
     return [
         text(
             "With α and L the Hessian's least and largest eigenvalues, ‖uₖ − u\\*‖² ≤ (1 − 2αβ + β²L²)ᵏ‖u₀ − u\\*‖². "
-            "The bound is best at β = α/L², while the method itself goes on gaining from a longer step. The problem is `tridiagonal`."
+            "The bound is best at β = α/L², while the method itself goes on gaining from a longer step. The problem "
+            "is `tridiagonal`."
         ),
         table(("step", f"error² after {_UPDATES} updates", "bound", "holds at every update"), rows),
         figure("The bound holds, and is pessimistic.", *panels),

@@ -39,7 +39,8 @@ def costs(context: Context) -> list[Block]:
     return [
         text(
             "`heat-lq`. The time of one gradient at a new point, in units of one objective. For n controls, central "
-            "differences take 2n state solves, sensitivities n + 1, and the adjoint 2. Errors are relative to the adjoint."
+            "differences take 2n state solves, sensitivities n + 1, and the adjoint 2. Errors are relative to the "
+            "adjoint."
         ),
         table(("controls", *_WAYS, *(f"error of {way}" for way in _WAYS[:2])), rows),
         figure("Only the adjoint's cost does not grow.", panel("controls", "time / one objective", lines, "xy")),

@@ -23,8 +23,8 @@ _CASES = {
 def introduction(context: Context) -> list[Block]:
     return [
         text(
-            "The gradient in the inner product uᵀWv is W⁻¹∇J. Each cell gives the iterations, with exact steps, until the "
-            f"error is below 1e-4 of the solution's size; a dash means more than {_BUDGET:,}."
+            "The gradient in the inner product uᵀWv is W⁻¹∇J. Each cell gives the iterations, with exact steps, "
+            f"until the error is below 1e-4 of the solution's size; a dash means more than {_BUDGET:,}."
         )
     ]
 

@@ -19,9 +19,10 @@ _METHODS: dict[str, dict[str, Any]] = {
 def introduction(context: Context) -> list[Block]:
     return [
         text(
-            "A penalty approaches the solution from outside, and a barrier from inside. Here the penalty doubles and the "
-            "barrier halves, for at most 25 subproblems. The error falls with the weight for the penalty and the log barrier, "
-            "and with its square root for the inverse barrier. The augmented Lagrangian needs no large weight."
+            "A penalty approaches the solution from outside, and a barrier from inside. Here the penalty doubles and "
+            "the barrier halves, for at most 25 subproblems. The error falls with the weight for the penalty and the "
+            "log barrier, and with its square root for the inverse barrier. The augmented Lagrangian needs no large "
+            "weight."
         )
     ]
 

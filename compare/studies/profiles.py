@@ -47,10 +47,10 @@ def page(rows: list[Record]) -> list[Block]:
         )
     return [
         text(
-            f"The {len(sizes)} problems without bounds or constraints. All methods get the same functions, gradient tolerance "
-            "and budget; ours also get the problem's inner product, for which SciPy has no argument. A solve counts only if it "
-            "is verified. Evaluations are those of the objective, the gradient and Hessian products together. Times come from "
-            "one run each, so they are rough."
+            f"The {len(sizes)} problems without bounds or constraints. All methods get the same functions, gradient "
+            "tolerance and budget; ours also get the problem's inner product, for which SciPy has no argument. A "
+            "solve counts only if it is verified. Evaluations are those of the objective, the gradient and Hessian "
+            "products together. Times come from one run each, so they are rough."
         ),
         table(("method", "verified", "fewest evaluations", "fastest", "false successes", "not verified on"), summary),
         figure(

@@ -10,7 +10,8 @@ _SOURCES = [
     ("Thesis", "A bachelor thesis on nonlinear CG for optimal control, Konstanz, 2020"),
     (
         "Tolstykh",
-        "Tolstykh, New first-order algorithms for optimal control under large and infinite-dimensional objective functions, 2000",
+        "Tolstykh, New first-order algorithms for optimal control under large and infinite-dimensional objective "
+        "functions, 2000",
     ),
     ("Course", "Veldman, Practical Course: Modeling, Simulation, Optimization, week 5"),
     ("School", "Veldman, IFAC CPDE Summer School 2022, day 1"),

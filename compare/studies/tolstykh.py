@@ -65,10 +65,10 @@ def introduction(context: Context) -> list[Block]:
     longer = "" if context.full else " Longer runs were left out; `twinopt study --full` allows 200,000."
     return [
         text(
-            "Each cell gives steps / evaluations until every variable is within 1% of the minimizer. Tolstykh does not "
-            "state the norm of that stop, his exact line search spends more evaluations than ours, and his discrete Newton "
-            "method differences f where ours differences ∇f. So single cells differ, and the growth with n is what compares. "
-            f"A dash in our rows means not within {_budget(context):,} steps.{longer}"
+            "Each cell gives steps / evaluations until every variable is within 1% of the minimizer. Tolstykh does "
+            "not state the norm of that stop, his exact line search spends more evaluations than ours, and his "
+            "discrete Newton method differences f where ours differences ∇f. So single cells differ, and the growth "
+            f"with n is what compares. A dash in our rows means not within {_budget(context):,} steps.{longer}"
         )
     ]
 

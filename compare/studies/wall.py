@@ -25,8 +25,9 @@ def controls(context: Context) -> list[Block]:
     values = [method_line(method, [e.fun for e in result.history]) for method, result in results.items()]
     return [
         text(
-            "In `wall` the last controls barely reach the measured face, so a small objective says little about them. Tolstykh "
-            "claims that regulated descent, which moves all controls alike at first, recovers them better than CG does."
+            "In `wall` the last controls barely reach the measured face, so a small objective says little about "
+            "them. Tolstykh claims that regulated descent, which moves all controls alike at first, recovers them "
+            "better than CG does."
         ),
         table(("method", "iterations", "objective", "largest control error"), rows),
         figure("The recovered heat flow, and its error.", *panels, *errors),

@@ -42,7 +42,7 @@ class InverseBarrier(LogBarrier):
         return -self.r * float((1 / c).sum()) if (c < 0).all() else math.inf
 
     def multipliers(self, c: Array) -> Array:
-        return self.r / c**2
+        return np.asarray(self.r / c**2)
 
 
 def interior_point(objective: Objective, constraints: Constraints, x: Array) -> Array | None:

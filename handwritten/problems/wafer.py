@@ -24,7 +24,7 @@ def build(
     M = kron(mass(x), mass(zeta))
     K = kron(stiffness(x), mass(zeta)) + kron(mass(x), stiffness(zeta))
     A = capacity * speed * kron(mass(x), convection(zeta)) - conductance * K - M / resistance
-    loads = np.array([np.kron(load(x, *patch[:2]), load(zeta, *patch[2:])) for patch in patches]).T
+    loads: Array = np.array([np.kron(load(x, *patch[:2]), load(zeta, *patch[2:])) for patch in patches]).T
     loads /= loads.sum(axis=0)
     Q = weight * kron(mass(x, *patches[0, :2]), mass(zeta, *patches[0, 2:]))
     return CrankNicolsonLQ(capacity * M, A, loads[:, 1:], Q, 1.0, horizon=horizon, steps=steps, source=loads[:, 0])

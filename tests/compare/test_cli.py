@@ -6,7 +6,8 @@ import pytest
 from twinopt.compare.running.work import Executor
 from twinopt.models.problems import tridiagonal
 
-COLUMNS = "problem method n iterations f_evals grad_evals hess_evals seconds objective objective_error x_error stationarity violation status success verdict"
+COLUMNS = "problem method n iterations f_evals grad_evals hess_evals seconds objective "
+COLUMNS += "objective_error x_error stationarity violation status success verdict"
 
 
 def test_list(cli):

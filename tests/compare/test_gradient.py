@@ -8,6 +8,7 @@ from scipy.optimize import rosen, rosen_der
 
 from twinopt.compare import check_gradient, problem
 
+NOISE = np.random.default_rng(0)
 corpus = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "gradient_corpus.py"))
 
 
@@ -82,7 +83,7 @@ def test_it_stays_inside_the_bounds(wrong):
     ("fun", "jac", "x"),
     [
         (lambda x: 1e20 + x @ x, lambda x: 2 * x, [1, 2]),
-        (lambda x, noise=np.random.default_rng(0).normal: noise(), lambda x: x, [1, 2]),
+        (lambda x: NOISE.normal(), lambda x: x, [1, 2]),
         (lambda x: np.abs(x).sum(), lambda x: np.where(x >= 0, 1, -1), [0, 1]),
         (lambda x: math.nan, lambda x: x, [1]),
     ],

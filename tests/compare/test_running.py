@@ -28,7 +28,7 @@ def solve(fun, x0, jac, hess):
         FAULT
     return np.linalg.solve(hess(x0), -jac(x0))
 """
-SPAWN = "Path('pids').write_text(f'{os.getpid()} {subprocess.Popen([sys.executable, \"-c\", \"import time; time.sleep(300)\"]).pid}'); "
+SPAWN = "child = subprocess.Popen(['sleep', '300']); Path('pids').write_text(f'{os.getpid()} {child.pid}'); "
 SWEEP = ("verify", "my.py:solve", "tridiagonal", "--set", "n=2,3,4")
 
 
