@@ -18,7 +18,9 @@ def differences(exact: Side, other: Side, best: Array, sizes: Array, products: b
     slope = rise = 0.0
     if not (np.array_equal(exact.lower, other.lower) and np.array_equal(exact.upper, other.upper)):
         return found | {"constraints": np.inf}
-    for x in (*(_near(exact, best, sizes * random.uniform(-0.1, 0.1, best.size)) for _ in range(2)), best):
+    # One move has a mean, since a smoothing state equation would average a purely random one away.
+    moves = [sizes * random.uniform(low, 0.1, best.size) for low in (0.0, -0.1)]
+    for x in (*(_near(exact, best, move) for move in moves), best):
         f, g, v = exact.fun(x), exact.jac(x), sizes * random.normal(size=x.size)
         slope, rise = max(slope, np.abs(g).max()), max(rise, abs(f))
         here = {

@@ -129,7 +129,19 @@ class _Case:
             return self.short_of(target, f, gap < 0)
         if gap < 0:
             return self.result(Verdict.BEATS_REFERENCE, "it is a local minimum, and better than the reference", True)
+        if self.never_rises(target, f):
+            why = "it is stationary, but on a plateau: the objective never rises on the way to the reference"
+            return self.result(Verdict.NOT_MINIMUM, why)
         return self.result(Verdict.OTHER_MINIMUM, "it is a local minimum, but worse than the reference", True)
+
+    def never_rises(self, start: Array, f: float) -> bool:
+        """Whether the straight way to the reference is feasible and no higher than f, as from a flat tail."""
+        for t in np.r_[np.geomspace(1e-5, 0.02, 12), np.linspace(0.04, 0.98, 48)]:
+            x = start + t * (self.best - start)
+            c, equal = self.side.slacks(x)
+            if not self.side.fun(x) <= f + 1e-15 * abs(f) or (np.where(equal, np.abs(c), -c) > 1e-12).any():
+                return False
+        return True
 
     def short_of(self, target: Array, f: float, leads_lower: bool = False) -> Judgement:
         """The point is no minimizer. `target`, with the value f, is the one that it leads to."""

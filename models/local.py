@@ -60,10 +60,9 @@ def descend(
 
 def _stationary(nlp: Nlp, run: Run) -> Point | None:
     point = newton(nlp, run.z, run.lam, 1e-7, 0.5)
-    if point is None:  # where all of x is about zero, nothing relative tells that it is at its bounds
-        z = np.where(run.z - nlp.lbx <= 1e-8, nlp.lbx, np.where(nlp.ubx - run.z <= 1e-8, nlp.ubx, run.z))
-        z = np.where(np.abs(z) <= 1e-8, np.clip(0.0, nlp.lbx, nlp.ubx), z)
-        point = None if np.array_equal(z, run.z) else newton(nlp, z, run.lam, 1e-7, 0.5)
+    for tiny in (1e-8, 1e-4):  # where all of x tends to zero, nothing relative tells how near it is
+        if point is None and np.abs(run.z).min() <= tiny:
+            point = newton(nlp, np.where(np.abs(run.z) <= tiny, 0.0, run.z), None, 1e-7, 0.5)
     if point is None and run.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
         with np.errstate(all="ignore"):  # Newton's method needs regular constraints; IPOPT's own point may still do
             point = Point(nlp, run.z, run.lam)

@@ -6,7 +6,7 @@ CasADi's own importer fails on labels, suffixes, if and min/max, and silently ch
 import operator
 import os
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -15,24 +15,26 @@ import numpy as np
 
 from .errors import ModelError
 from .nlp import Nlp
-from .sparse_rows import assemble_rows
+from .sparse_rows import assemble_rows, total
 
 MAX_BYTES = 200_000_000
 _UNARY = {13: "floor", 14: "ceil", 15: "fabs", 34: "logic_not", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh"}
 _UNARY |= {41: "sin", 42: "log10", 43: "log", 44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 49: "atan"}
 _UNARY |= {50: "asinh", 51: "asin", 52: "acosh", 53: "acos"}
-_BINARY = {0: "plus", 1: "minus", 2: "times", 3: "rdivide", 4: "fmod", 5: "power", 20: "logic_or", 21: "logic_and"}
+_BINARY = {4: "fmod", 20: "logic_or", 21: "logic_and"}
 _BINARY |= {22: "lt", 23: "le", 24: "eq", 28: "ge", 29: "gt", 30: "ne", 48: "atan2", 76: "power", 78: "power"}
+_ARITHMETIC = {0: ca.OP_ADD, 1: ca.OP_SUB, 2: ca.OP_MUL, 3: ca.OP_DIV, 5: ca.OP_POW}
 # code: (the number of arguments, or 0 where the next line gives it; the function)
 _OPERATORS: dict[int, tuple[int, Callable[..., Any]]] = {
     **{code: (1, getattr(ca, name)) for code, name in _UNARY.items()},
     **{code: (2, getattr(ca, name)) for code, name in _BINARY.items()},
+    **{code: (2, partial(ca.SX.binary, operation)) for code, operation in _ARITHMETIC.items()},
     6: (2, lambda a, b: ca.fmax(a - b, 0)),
     11: (0, lambda *terms: reduce(ca.fmin, terms)),
     12: (0, lambda *terms: reduce(ca.fmax, terms)),
     16: (1, operator.neg),
     35: (3, lambda test, a, b: ca.if_else(ca.SX(test), a, b)),
-    54: (0, lambda *terms: sum(terms)),
+    54: (0, total),
     77: (1, lambda a: a * a),
 }
 

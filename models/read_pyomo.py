@@ -15,7 +15,7 @@ from pyomo.repn import generate_standard_repn
 
 from .errors import ModelError
 from .nlp import Nlp
-from .sparse_rows import assemble_rows
+from .sparse_rows import assemble_rows, total
 
 _HARMLESS = {"Var", "Param", "Set", "RangeSet", "SetOf", "Objective", "Constraint", "Expression", "Block", "Suffix"}
 _HARMLESS |= {"BuildAction", "BuildCheck", "ExternalFunction", "Port"}
@@ -25,11 +25,12 @@ def _less(strict: bool, a: Any, b: Any) -> Any:
     return a < b if strict else a <= b
 
 
+# SX.binary is several times faster than the operators, which try every overload.
 _RULES: dict[type, Any] = {
-    expr.SumExpression: lambda node, *terms: ca.sum1(ca.vcat(terms)) if len(terms) > 8 else sum(terms),
-    expr.ProductExpression: lambda node, a, b: a * b,
-    expr.DivisionExpression: lambda node, a, b: ca.SX(a) / b,
-    expr.PowExpression: lambda node, a, b: ca.power(a, b),
+    expr.SumExpression: lambda node, *terms: total(*terms),
+    expr.ProductExpression: lambda node, a, b: ca.SX.binary(ca.OP_MUL, a, b),
+    expr.DivisionExpression: lambda node, a, b: ca.SX.binary(ca.OP_DIV, a, b),
+    expr.PowExpression: lambda node, a, b: ca.SX.binary(ca.OP_POW, a, b),
     expr.NegationExpression: lambda node, a: -a,
     expr.AbsExpression: lambda node, a: ca.fabs(a),
     expr.UnaryFunctionExpression: lambda node, a: getattr(ca, node.getname())(a),

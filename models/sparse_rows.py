@@ -1,5 +1,6 @@
 """Models whose rows are a sparse linear part plus an expression, as Pyomo and .nl files give them."""
 
+from functools import partial, reduce
 from typing import Any
 
 import casadi as ca
@@ -14,6 +15,11 @@ def constant(A: Matrix) -> Any:
     A = sparse.csc_matrix(A, dtype=float)
     A.sum_duplicates()
     return ca.DM(A)
+
+
+def total(*terms: Any) -> Any:
+    """The sum of numbers and scalar expressions."""
+    return reduce(partial(ca.SX.binary, ca.OP_ADD), terms, 0.0)
 
 
 def assemble_rows(z: Any, expressions: list[Any], terms: list[tuple[int, int, float]], **given: Any) -> Nlp:

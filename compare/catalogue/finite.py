@@ -20,8 +20,9 @@ def _tolstykh(variant: int, formula: str, *more: str) -> Entry:
         formula,
         lambda n: {"variant": variant, "start": -1.6 + 0.8 * 0.5 ** np.arange(n)},
         ("rddm-opt", "rddm-h", "rddm-fr", "newton", "discrete-newton", *more),
-        {"n": Parameter(10, 2, 300)},
+        {"n": Parameter(10, 2, 300 if variant == 1 else 10_000)},
         gtol=lambda n: 1e-8 / n,
+        options={"rddm-opt": {"maxiter": 100}},
         quadratic=always,
     )
 
@@ -56,7 +57,7 @@ ENTRIES = [
         _ROSENBROCK,
         lambda n: {"start": np.zeros(n)},
         ("steepest-descent", *_CG, "bfgs", "lbfgs", "newton", "discrete-newton", "newton-cg"),
-        {"n": Parameter(5, 2, 1000)},
+        {"n": Parameter(5, 2, 100_000)},
         maxiter=10_000,
     ),
     Entry(

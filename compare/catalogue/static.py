@@ -124,8 +124,8 @@ ENTRIES = [
     _semilinear("-cubic", "a smooth target", _cubic, n=500, lam=1.0),
     _semilinear("-cheap", "a cheap control", _cubic, n=500, alpha=99.9, lam=0.01),
     _semilinear("-cheapest", "a nearly free control", _cubic, n=500, alpha=99.99999, lam=1e-5),
-    _rod("rod", "Heating a rod to match five sensors", "", (*_SMOOTH, "linear-cg", "kkt-direct"), 100_000),
-    _rod("rod-box", "The rod with bounded heating", r",\quad 120\le u\le190", _BOUNDED, 100_000, limits=(120.0, 190.0)),
+    _rod("rod", "Heating a rod to match five sensors", "", (*_SMOOTH, "linear-cg", "kkt-direct"), 20_000),
+    _rod("rod-box", "The rod with bounded heating", r",\quad 120\le u\le190", _BOUNDED, 20_000, limits=(120.0, 190.0)),
     _rod(
         "rod-capped",
         "The rod with a cap on its temperature",

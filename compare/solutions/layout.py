@@ -138,7 +138,12 @@ def _from_columns(rows: list[Row], header: list[str], names: Sequence[str]) -> A
     named = [j for j in data if titles.get(j, "").lower() in ("value", "solution")]
     if len(data := named or data) > 1:
         raise UsageError(f"it is ambiguous: {len(data)} columns could be the solution; keep one, or head it 'value'")
-    if _is_index(columns[data[0]]) and header and header[0].lower() in _INDEX_TITLES and len(columns) == 1:
+    if (
+        _is_index(columns[data[0]])
+        and header
+        and re.split("[,;]", header[0].lower())[0] in _INDEX_TITLES
+        and len(columns) == 1
+    ):
         raise UsageError("it holds an index and no values")
     for row in rows:
         if row.values[data[0]] is None:

@@ -4,7 +4,7 @@ It looks for α such that the gradient at u − α⊗g is parallel to g. For a q
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -108,9 +108,10 @@ def rddm_opt(
     b1          1.1, the growth of the inner step τ
     tau_shrink  0.1 as in Tolstykh's listing (his equation 14 has 0.3), applied where η turns round
     digits      6: the inner iteration ends when α repeats to this many digits, or after max_inner (1000) steps
-    Outer steps repeat until ‖∇f‖ ≤ gtol.
+    Outer steps repeat until ‖∇f‖ ≤ gtol, by default at most 100 times.
     """
     for name, value in (("delta", delta), ("b1", b1), ("digits", digits), ("max_inner", max_inner)):
         require(name, value, lambda v: v > 0, "positive")
     require("tau_shrink", tau_shrink, lambda v: 0 < v < 1, "between 0 and 1")
+    settings = replace(settings, maxiter=100) if settings.maxiter is None else settings
     return iterate(objective, x0, settings, _Optimal(objective, delta, b1, tau_shrink, digits, int(max_inner)), 5)

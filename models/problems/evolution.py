@@ -47,6 +47,10 @@ class Evolution:
             x.append(lu.solve(self.old @ x[-1] + self.B @ control + source))
         return np.array(x)
 
+    def _too_large(self) -> bool:
+        """Whether to eliminate the states, which leaves a dense Hessian in the controls."""
+        return self.n * self.steps > self.most_states and self.m * self.steps <= 2000
+
     def _target(self) -> Array:
         return np.broadcast_to(0.0 if self.target is None else self.target, (self.steps + 1, self.n))
 
@@ -68,7 +72,7 @@ class Evolution:
 
     def casadi(self) -> Nlp:
         u = ca.MX.sym("u", self.m * self.steps)
-        if self.n * self.steps > self.most_states:
+        if self._too_large():
             H, b, c = self._condensed()
             return from_casadi(u, None, ca.bilin(H, u, u) / 2 + ca.dot(b, u) + c, start=self.start, limits=self.limits)
         y = ca.MX.sym("x", self.n * self.steps)
@@ -81,7 +85,7 @@ class Evolution:
 
     def pyomo(self) -> Nlp:
         model = Pyomo(np.full((self.steps, self.m), self.start), self.limits)
-        if self.n * self.steps > self.most_states:
+        if self._too_large():
             (H, b, c), u = self._condensed(), model.u.ravel()
             return model.minimize([*quadratic_terms(sparse.csr_array(H), u), *(b * u), c])
         x = [self.initial.tolist(), *model.variables("x", np.zeros((self.steps, self.n)))]

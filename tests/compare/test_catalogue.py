@@ -73,6 +73,10 @@ def test_other_sizes_and_weights(name, parameters):
     assert set(run(problem(name, **parameters)).verdict) == {"verified"}
 
 
+def test_the_forms_agree_on_a_fine_mesh():
+    assert problem("rod", n=20_000).reference().success
+
+
 def test_bilinear_elliptic_has_other_minima(shared):
     minima = shared("bilinear-elliptic").reference().minima
     assert len(minima) > 1 and judge(shared("bilinear-elliptic"), minima[1][1]).verdict == "other-minimum"
