@@ -28,13 +28,20 @@ class Local:
 
 
 def descend(
-    nlp: Nlp, z0: Array, engine: str, *, max_iter: int = 3000, warm: bool = False, known: Local | None = None
+    nlp: Nlp,
+    z0: Array,
+    engine: str,
+    *,
+    max_iter: int = 3000,
+    warm: bool = False,
+    known: Local | None = None,
+    scale: float | None = None,
 ) -> Local:
     """Run IPOPT, and check what it claims. It goes on from a saddle, and from a point that is not yet stationary.
 
     A run that ends at the `known` minimum is not checked again.
     """
-    run = ipopt(nlp, z0, engine, max_iter=max_iter, warm=warm)
+    run = ipopt(nlp, z0, engine, max_iter=max_iter, warm=warm, scale=scale)
     if known and known.point and np.abs((run.z - known.point.z) / known.point.s).max() <= 1e-7:
         return known
     for attempt in range(4):

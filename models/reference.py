@@ -25,6 +25,8 @@ def solve(model: Any, *, engine: str | None = None, **data: Any) -> Reference:
     if not (nlp.convex and tried[0].point):
         patience = 1000 if nlp.starts else max(200, min(2 * tried[0].run.iterations, 500))
         tried += [descend(nlp, start, engine, max_iter=patience, known=tried[0]) for start in _starts(nlp, engine)]
+    if nlp.starts and len(_distinct(tried)) > 1:  # which minimum a start leads to also depends on the scaling
+        tried += [descend(nlp, start, engine, max_iter=1000, scale=1.0) for start in nlp.starts]
     minima = _distinct(tried)
     best = minima[0] if minima else _reason(nlp, tried, engine)
     runaway = "; it is only local, since from another start the objective fell without bound"

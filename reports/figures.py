@@ -26,7 +26,7 @@ _LOOKS: dict[str | None, dict[str, Any]] = {
     "reference": {"color": "black", "linewidth": 5, "alpha": 0.22},
     "target": {"color": "black", "linestyle": ":", "linewidth": 1.2},
 }
-_RC: Any = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
+_RC: Any = {"font.size": 9, "axes.formatter.useoffset": False, "axes.spines.top": False, "axes.spines.right": False}
 
 
 def draw(panels: Sequence[Mapping[str, Any]]) -> bytes:
@@ -67,8 +67,9 @@ def _panel(axes: Any, panel: Mapping[str, Any], lines: dict[str, Any]) -> None:
             getattr(axes, f"set_{name}scale")("log")
             low, high = axis.get_view_interval()
             axis.set_minor_locator(NullLocator())
-            axis.set_major_locator(LogLocator(numticks=7) if high > 200 * low else LogLocator(subs=(1, 2, 5)))
-            if high <= 200 * low:
+            narrow = high <= (40 if name == "x" else 200) * low
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if narrow else LogLocator(numticks=7))
+            if narrow:
                 axis.set_major_formatter("{x:g}")
         elif name == "x" and whole:
             axis.set_major_locator(MaxNLocator(6, integer=True))

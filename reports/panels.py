@@ -37,7 +37,10 @@ def solution(problem: Record, rows: Sequence[Record]) -> Panels:
             at = [t[0] + (t[-1] - t[0]) * k / (len(target) - 1) for k in range(len(target))]
             series.append({"label": "target", "look": "sensors", "x": at, "y": target})
         panels.append({"x": curve["across"], "y": curve["label"], "series": series})
-    return panels
+    errors = [_series(row, *row["deviation"]) for row in rows if row.get("deviation") and row["kind"] != "ipopt"]
+    for line in errors:
+        line["y"] = [None if e is None else max(e, _FLOOR) for e in line["y"]]
+    return panels and [*panels, {"x": "index i", "y": "|x[i] − reference|", "logy": True, "series": errors}]
 
 
 def minima(problem: Record) -> Panels:

@@ -95,9 +95,10 @@ def judge(handle: Handle, record: Record, x: Any, trace: Array, tolerances: Tole
     errors = np.abs(trace[:, 1] - p._sense * baseline.reference.objective) / baseline.scale
     if p._side.constraints:  # an infeasible iterate can pass the optimal value, so show the worst still to come
         errors = np.fmax.accumulate(errors[::-1])[::-1]
-    shown = {"trace": [trace[:, 0].astype(int), _rounded(errors, 3)], "curves": []}
+    shown: Record = {"trace": [trace[:, 0].astype(int), _rounded(errors, 3)], "curves": []}
     if np.isfinite(point).all():
         shown["curves"] = [curve["values"] for curve in curves(p, point)]
+        shown["deviation"] = _deviation(point, baseline.reference.x)
     found["detail"] = found.pop("reason")
     return found | shown
 
@@ -109,6 +110,12 @@ def curves(p: Problem, x: Array) -> list[Record]:
             {key: _thinned(value) if isinstance(value, np.ndarray) else value for key, value in curve._asdict().items()}
             for curve in p._view(x)
         ]
+
+
+def _deviation(x: Array, best: Array) -> list[Any]:
+    """Indices, and |x − x*| there: the largest in each of at most 100 runs of entries."""
+    starts = np.unique(np.linspace(0, x.size, 100, endpoint=False).astype(int))
+    return [starts.tolist(), _rounded(np.maximum.reduceat(np.abs(x - best), starts), 2)]
 
 
 def _thinned(values: Array) -> list[float]:
