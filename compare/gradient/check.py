@@ -97,7 +97,9 @@ def _name(site: Site, error: float, refine: Refine | None, widths: list[float]) 
     ]
     for test in tests:
         if (found := test()) is not None:
-            return found
+            nearly_one = found.factor is not None and abs(found.factor - 1) < 0.3  # as 1 + h is
+            finer = discretization(refine) if nearly_one and refine else None
+            return found if finer is None else finer
     return causes.other(site, error)
 
 

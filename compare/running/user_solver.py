@@ -102,11 +102,10 @@ class UserFile(UserFunction):
 
     def files_read(self) -> dict[str, str | None]:
         modules = {vars(module).get("__file__") for module in list(sys.modules.values()) if inspect.ismodule(module)}
+        read = {file for file, only_read in _opened().items() if only_read}
         roots = {sys.prefix, sys.base_prefix, site.getusersitepackages(), "/proc", "/dev", "/sys"}
         theirs = (*(os.path.join(root, "") for root in roots), os.path.join(tempfile.gettempdir(), _PREFIX))
-        files = [
-            f for f in modules | _opened() if isinstance(f, str) and not f.startswith(theirs) and os.path.isfile(f)
-        ]
+        files = [f for f in modules | read if isinstance(f, str) and not f.startswith(theirs) and os.path.isfile(f)]
         return {file: provenance.file_hash(file) for file in files if not file.endswith(".pyc")}
 
 
@@ -119,13 +118,14 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 
 @cache
-def _opened() -> set[Any]:
-    """Every file that this process opens for reading from now on."""
-    opened: set[Any] = set()
+def _opened() -> dict[str, bool]:
+    """Every file that this process opens from now on, and whether it only reads it. A log is no input."""
+    opened: dict[str, bool] = {}
 
     def note(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and isinstance(arguments[0], str | os.PathLike) and not arguments[2] & os.O_WRONLY:
-            opened.add(os.path.abspath(arguments[0]))
+        if event == "open" and isinstance(arguments[0], str | os.PathLike):
+            path = os.path.abspath(arguments[0])
+            opened[path] = opened.get(path, True) and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
 
     sys.addaudithook(note)
     return opened

@@ -63,6 +63,13 @@ def test_the_order_on_a_mesh_of_ones_own():
     assert (found.cause, found.order) == ("discretization", pytest.approx(1, abs=0.1))
 
 
+def test_a_factor_that_tends_to_one_with_the_mesh_is_a_discretization_error(shared):
+    def jac(u, problem):
+        return problem.jac(u) * (1 + 1 / u.size)
+
+    assert check_gradient(shared("ode-tracking").fun, jac, np.zeros(101)).cause == "discretization"
+
+
 def test_a_bug_that_vanishes_at_the_point_is_caught():
     assert check_gradient(rosen, lambda x: -rosen_der(x), np.ones(5)).cause == "sign"
 
