@@ -44,17 +44,12 @@ def solution(problem: Record, rows: Sequence[Record]) -> Panels:
 
 
 def minima(problem: Record) -> Panels:
-    found = problem["minima"]
-    return [
-        {
-            "x": curve["across"],
-            "y": curve["label"],
-            "series": [
-                {"label": f"{m['objective']:.9g}", "x": curve["t"], "y": m["curves"][i]["values"]} for m in found
-            ],
-        }
-        for i, curve in enumerate(found[0]["curves"] if len(found) > 1 else [])
-    ]
+    found, panels = problem["minima"], []
+    for i, curve in enumerate(found[0]["curves"] if len(found) > 1 else []):
+        series = [{"label": f"{m['objective']:.9g}", "x": curve["t"], "y": m["curves"][i]["values"]} for m in found]
+        series[0]["look"] = "reference"
+        panels.append({"x": curve["across"], "y": curve["label"], "series": series})
+    return panels
 
 
 def sweeps(problems: Sequence[Record], rows: Sequence[Record]) -> dict[str, Panels]:

@@ -119,7 +119,7 @@ def _deviation(x: Array, best: Array) -> list[Any]:
 
 
 def _thinned(values: Array) -> list[float]:
-    return _rounded(values[np.linspace(0, values.size - 1, min(values.size, 200)).round().astype(int)], 4)
+    return _rounded(values[np.linspace(0, values.size - 1, min(values.size, 200)).round().astype(int)], 6)
 
 
 def _rounded(values: Array, digits: int) -> list[float]:
