@@ -10,7 +10,6 @@ import numpy as np
 from ..errors import UsageError
 from ..sides import Array
 
-
 _INDEX_TITLES = ("", "index", "id", "i", "row")
 
 
