@@ -165,7 +165,10 @@ class _Case:
 
     def badly_scaled(self) -> bool:
         """Whether the match is owed to a few huge terms: the point has made no headway against a moderate one."""
-        start = self.side.fun(np.clip(self.side.x0, self.side.lower, self.side.upper))
+        x0 = np.clip(self.side.x0, self.side.lower, self.side.upper)
+        if np.abs((x0 - self.best) / self.p._sizes(self.best)).max() <= 0.01:  # there was no headway to make
+            return False
+        start = self.side.fun(x0)
         return bool(self.f - self.best_f > max(1e-3 * abs(start - self.best_f), 1e-14 * self.baseline.scale))
 
     def infeasible(self) -> Judgement:

@@ -111,6 +111,8 @@ def _casadi(nlp: Any, z0: Array, scale: float, limits: dict[str, Array], options
     begun = time.perf_counter()
     out = solvers[key](x0=z0, p=scale, **limits)
     seconds, stats = time.perf_counter() - begun, solvers[key].stats()
+    if stats["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # CasADi has swallowed Ctrl-C
+        raise KeyboardInterrupt
     f, gradient, hessian = (stats.get(f"n_call_nlp_{name}", 0) for name in ("f", "grad_f", "hess_l"))
     z, mu, lam = (out[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
     iterations = max(len(stats.get("iterations", {}).get("obj", [])) - 1, 0)

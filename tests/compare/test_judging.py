@@ -21,6 +21,7 @@ CASES = {
     "quartic": (lambda x, y: (x - 1) ** 4 + y**2, {}, [1 + 1e-6, 0], "verified"),
     "on a flat tail": (lambda x, y: (1 - ca.exp(-1.5 * (x - 0.5))) ** 2 + y**2, {}, [1000, 0], "not-minimum"),
     "at a loose corner": (lambda x, y: x**2 + y**2 + 4 * x * y, {"lbx": 0}, [0, 0], "verified"),
+    "beside a quartic": (lambda x, y: x**4 + y**2, {}, [2e-3, 0], "value-only"),
     "left twin": (lambda x, y: x**4 - x**2 + y**2, {}, [-WELL, 0], "verified"),
     "right twin": (lambda x, y: x**4 - x**2 + y**2, {}, [WELL, 0], "verified"),
     "second minimum": (lambda x, y: 3 * x**4 - 4 * x**3 - 12 * x**2 + y**2, {}, [-1, 0], "other-minimum"),
