@@ -49,7 +49,7 @@ class Evolution:
 
     def _too_large(self) -> bool:
         """Whether to eliminate the states, which leaves a dense Hessian in the controls."""
-        return self.n * self.steps > self.most_states and self.m * self.steps <= 2000
+        return bool(self.n * self.steps > self.most_states and self.m * self.steps <= 2000)
 
     def _target(self) -> Array:
         return np.broadcast_to(0.0 if self.target is None else self.target, (self.steps + 1, self.n))
