@@ -1,6 +1,5 @@
 """The verdict on a point: measure it, then see where Newton's method and IPOPT go from it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,9 +75,11 @@ class _Case:
     def reached(self, target: Array, f: float) -> bool:
         if not self.distance(target) <= self.tol.xtol:
             return False
+        if (gap := abs(self.gap(self.f, f))) <= self.tol.ftol:
+            return True
         # Against a constraint f changes to first order, which may be faster than its range shows.
         slope = np.nansum(np.abs(self.side.jac(target)) * self.p._sizes(target)) / self.baseline.scale
-        return bool(abs(self.gap(self.f, f)) <= self.tol.ftol * max(1.0, slope))
+        return bool(gap <= self.tol.ftol * slope)
 
     def decide(self) -> Judgement:
         if np.nanmax(self.measures.relative) > self.tol.ctol:
@@ -190,8 +191,12 @@ class _Case:
         variables = [int(i) for i in np.argsort(-off, kind="stable")[:5] if off[i] > self.tol.xtol]
         least = min(self.tol.ctol, np.nanmax(m.relative) / 2) if verdict is Verdict.INFEASIBLE else np.inf
         rows = [int(i) for i in np.argsort(-m.relative, kind="stable")[:5] if m.relative[i] > least]
-        return replace(
-            Judgement(verdict, reason, ok, self.p._sense * self.f + 0.0, self.baseline.reference.objective),
+        return Judgement(
+            verdict,
+            reason,
+            ok,
+            objective=self.p._sense * self.f + 0.0,
+            reference_objective=self.baseline.reference.objective,
             objective_error=abs(self.f - self.best_f) / self.baseline.scale,
             x_error=float(off.max()),
             stationarity=float(np.abs(m.residual).max()),

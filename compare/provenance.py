@@ -18,10 +18,10 @@ def versions() -> dict[str, str]:
 
 
 @cache
-def code_hash(*folders: str) -> str:
-    """A digest of twinopt's own source in these folders."""
+def code_hash() -> str:
+    """A digest of twinopt's own source that computes results."""
     digest = hashlib.sha256()
-    for folder in folders or ("compare", "handwritten", "models"):
+    for folder in ("compare", "handwritten", "models"):
         for file in sorted((_HERE.parent / folder).rglob("*.py"), key=Path.as_posix):
             digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

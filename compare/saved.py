@@ -69,7 +69,7 @@ def save_reference(source: Any, path: str | Path, *, model: str | None = None, e
     ):
         raise UsageError(f"{path} is not a twinopt reference and would be overwritten; choose another name")
     baseline = p._baseline(model, engine)
-    found, side = baseline.reference, p._exact()
+    found = baseline.reference
     if not found.success:
         raise UsageError(f"{p.name} has no reference to save: {found.message}")
     own = isinstance(p, CatalogueProblem)
@@ -78,6 +78,7 @@ def save_reference(source: Any, path: str | Path, *, model: str | None = None, e
     record |= {"other_minima": found.minima[1:], "probes": _probes(p, found.x)}
     record |= {"date": date.today().isoformat(), "versions": provenance.versions(), "source": None}
     if not own:
+        side = p._exact()
         record |= {"sizes": p._sizes(found.x), "lower": side.lower, "upper": side.upper}
     if p._file is not None:
         record["source"] = {

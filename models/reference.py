@@ -28,7 +28,7 @@ def solve(model: Any, *, engine: str | None = None, **data: Any) -> Reference:
     if nlp.starts and len(_distinct(tried)) > 1:  # which minimum a start leads to also depends on the scaling
         tried += [descend(nlp, start, engine, max_iter=1000, scale=1.0) for start in nlp.starts]
     minima = _distinct(tried)
-    best = minima[0] if minima else _reason(nlp, tried, engine)
+    best = minima[0] if minima else _reason(nlp, tried[0], engine)
     runaway = "; it is only local, since from another start the objective fell without bound"
     run, p = best.run, best.point
     evidence = {
@@ -58,13 +58,13 @@ def solve(model: Any, *, engine: str | None = None, **data: Any) -> Reference:
     )
 
 
-def _reason(nlp: Nlp, tried: list[Local], engine: str) -> Local:
+def _reason(nlp: Nlp, first: Local, engine: str) -> Local:
     """Why there is no minimum. IPOPT's iterates can also run away where no point is feasible."""
-    if nlp.m and tried[0].status != "infeasible":
+    if nlp.m and first.status != "infeasible":
         run = engines.ipopt(nlp, nlp.x0, engine, scale=0.0, max_iter=500)
         if run.status == "Infeasible_Problem_Detected":
             return Local(run, *ENDINGS[run.status])
-    return tried[0]
+    return first
 
 
 def _starts(nlp: Nlp, engine: str) -> Iterator[Array]:

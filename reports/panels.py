@@ -14,11 +14,13 @@ def _series(row: Record, x: Any, y: Any) -> dict[str, Any]:
     return {"label": row["method"], "method": row["method"], "x": x, "y": y}
 
 
+def _errors(row: Record, x: Any, errors: Any) -> dict[str, Any]:
+    return _series(row, x, [None if e is None else max(e, _FLOOR) for e in errors])
+
+
 def convergence(rows: Sequence[Record]) -> Panels:
     series = [
-        _series(row, row["trace"][0], [None if e is None else max(e, _FLOOR) for e in row["trace"][1]])
-        for row in rows
-        if row.get("trace") and any(e is not None for e in row["trace"][1])
+        _errors(row, *row["trace"]) for row in rows if row.get("trace") and any(e is not None for e in row["trace"][1])
     ]
     axes = {"x": "evaluations (objective, gradient and Hessian)", "y": "objective error", "logx": True, "logy": True}
     return [axes | {"series": series}] if series else []
@@ -37,9 +39,7 @@ def solution(problem: Record, rows: Sequence[Record]) -> Panels:
             at = [t[0] + (t[-1] - t[0]) * k / (len(target) - 1) for k in range(len(target))]
             series.append({"label": "target", "look": "sensors", "x": at, "y": target})
         panels.append({"x": curve["across"], "y": curve["label"], "series": series})
-    errors = [_series(row, *row["deviation"]) for row in rows if row.get("deviation") and row["kind"] != "ipopt"]
-    for line in errors:
-        line["y"] = [None if e is None else max(e, _FLOOR) for e in line["y"]]
+    errors = [_errors(row, *row["deviation"]) for row in rows if row.get("deviation") and row["kind"] != "ipopt"]
     return panels and [*panels, {"x": "index i", "y": "|x[i] − reference|", "logy": True, "series": errors}]
 
 

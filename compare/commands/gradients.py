@@ -3,7 +3,6 @@
 import itertools
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -36,14 +35,13 @@ def check(
     json: bool,
     timeout: float,
 ) -> int:
-    p, answers = one_problem(source, assignments), list[Any]()
+    p = one_problem(source, assignments)
     x = read_solution(at, p.x0.size, p._names).x if at else p.x0
     if plot and plot.exists():
         raise UsageError(f"{plot} exists and would be overwritten; choose another name")
     with Settings(timeout=timeout).work() as work:
-        work.add(answers.append, _job, p, *userfiles.split(spec), x, timeout=timeout)
-        work.drain()
-    if isinstance(found := answers[0], Failure):
+        found = work.call(_job, p, *userfiles.split(spec), x, timeout=timeout)
+    if isinstance(found, Failure):
         raise UsageError(f"{spec} cannot be checked: {found.detail}")
     if found.cause == "other" and plot is None:
         names = (Path(f"gradient-error{f'-{k}' if k > 1 else ''}.png") for k in itertools.count(1))

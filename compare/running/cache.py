@@ -12,7 +12,7 @@ class Cache:
     """One file per result. Without a folder, or with None in the key, nothing is kept."""
 
     def __init__(self, folder: Path | None, reuse: bool = True) -> None:
-        self.folder, self.reuse, self.hits = folder, reuse, 0
+        self.folder, self.reuse = folder, reuse
         self._context = (provenance.code_hash(), provenance.versions(), provenance.installed()) if folder else ()
 
     def _path(self, key: tuple[Any, ...]) -> Path | None:
@@ -28,7 +28,6 @@ class Cache:
             entry = stored.read("cache", path)
             if any(provenance.file_hash(file) != digest for file, digest in entry["files"].items()):
                 return None
-            self.hits += 1
             return entry["value"]
         except (UsageError, KeyError):
             return None

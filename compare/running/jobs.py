@@ -20,6 +20,7 @@ from ..pairs import Problem
 from ..scales import Tolerances
 from ..sides import Array, densified
 from ..stored import Record
+from ..thinning import rounded, thinned
 from .counting import Counter
 from .solvers import Solver
 from .work import Failure
@@ -95,7 +96,7 @@ def judge(handle: Handle, record: Record, x: Any, trace: Array, tolerances: Tole
     errors = np.abs(trace[:, 1] - p._sense * baseline.reference.objective) / baseline.scale
     if p._side.constraints:  # an infeasible iterate can pass the optimal value, so show the worst still to come
         errors = np.fmax.accumulate(errors[::-1])[::-1]
-    shown: Record = {"trace": [trace[:, 0].astype(int), _rounded(errors, 3)], "curves": []}
+    shown: Record = {"trace": [trace[:, 0].astype(int), rounded(errors, 3)], "curves": []}
     if np.isfinite(point).all():
         shown["curves"] = [curve["values"] for curve in curves(p, point)]
         shown["deviation"] = _deviation(point, baseline.reference.x)
@@ -107,7 +108,10 @@ def curves(p: Problem, x: Array) -> list[Record]:
     """The panels of a solution's figure, with at most 200 points each."""
     with np.errstate(all="ignore"):
         return [
-            {key: _thinned(value) if isinstance(value, np.ndarray) else value for key, value in curve._asdict().items()}
+            {
+                key: thinned(value, 200, 6) if isinstance(value, np.ndarray) else value
+                for key, value in curve._asdict().items()
+            }
             for curve in p._view(x)
         ]
 
@@ -115,12 +119,4 @@ def curves(p: Problem, x: Array) -> list[Record]:
 def _deviation(x: Array, best: Array) -> list[Any]:
     """Indices, and |x − x*| there: the largest in each of at most 100 runs of entries."""
     starts = np.unique(np.linspace(0, x.size, 100, endpoint=False).astype(int))
-    return [starts.tolist(), _rounded(np.maximum.reduceat(np.abs(x - best), starts), 2)]
-
-
-def _thinned(values: Array) -> list[float]:
-    return _rounded(values[np.linspace(0, values.size - 1, min(values.size, 200)).round().astype(int)], 6)
-
-
-def _rounded(values: Array, digits: int) -> list[float]:
-    return [float(f"{value:.{digits}g}") for value in values.tolist()]
+    return [starts.tolist(), rounded(np.maximum.reduceat(np.abs(x - best), starts), 2)]

@@ -95,9 +95,8 @@ def _user_solver(given: Any, work: Work, settings: Settings) -> solvers.Solver:
     if not isinstance(given, str):
         return _function(given)
     path, name = userfiles.split(given)
-    file, answers = SolverFile(path, name, userfiles.sources(path)), list[Any]()
-    work.add(answers.append, inspect_file, file, timeout=settings.timeout and max(settings.timeout, 20.0))
-    work.drain()
-    if isinstance(takes := answers[0], Failure):
+    file = SolverFile(path, name, userfiles.sources(path))
+    takes = work.call(inspect_file, file, timeout=settings.timeout and max(settings.timeout, 20.0))
+    if isinstance(takes, Failure):
         raise UsageError(f"{path.name}:{name} cannot be used: {takes.detail}")
     return UserFile(name, takes, file)

@@ -33,7 +33,7 @@ class Settings:
 
     @property
     def patience(self) -> float | None:
-        """The time limit for twinopt's own jobs: references, verdicts and figures."""
+        """The time limit for twinopt's own jobs: references and verdicts."""
         return self.timeout and max(self.timeout, 900.0)
 
     @contextmanager

@@ -39,19 +39,25 @@ class Solver:
         return {}
 
 
-def misfit(p: Problem, bounds: bool, inequalities: bool, equalities: bool, dense: bool = False) -> str | None:
-    """Why a solver that takes these, and may keep a dense matrix, cannot take p."""
-    side = p._side
-    kinds = {c["type"] for c in side.constraints}
+def lacking(p: Problem, bounds: bool, inequalities: bool, equalities: bool) -> str | None:
+    """What p has and a solver that takes these does not."""
+    kinds = {c["type"] for c in p._side.constraints}
     for given, taken, what in (
         ("eq" in kinds, equalities, "equality constraints" if inequalities else "constraints"),
         ("ineq" in kinds, inequalities, "constraints"),
-        (side.bounded, bounds, "bounds"),
+        (p._side.bounded, bounds, "bounds"),
     ):
         if given and not taken:
-            return f"it takes no {what}; {p._default_methods()[0]} does"
-    if dense and side.x0.size > DENSE_LIMIT:
-        return f"{TOO_LARGE} for a dense method: {side.x0.size:,} variables, and the limit is {DENSE_LIMIT}; use lbfgs"
+            return what
+    return None
+
+
+def _misfit(p: Problem, bounds: bool, inequalities: bool, equalities: bool, dense: bool) -> str | None:
+    """Why a method that takes these, and may keep a dense matrix, cannot take p."""
+    if what := lacking(p, bounds, inequalities, equalities):
+        return f"it takes no {what}; {p._default_methods()[0]} does"
+    if dense and (n := p._side.x0.size) > DENSE_LIMIT:
+        return f"{TOO_LARGE} for a dense method: {n:,} variables, and the limit is {DENSE_LIMIT}; use lbfgs"
     return None
 
 
@@ -62,7 +68,7 @@ class Builtin(Solver):
         m = methods()[self.name]
         if m.quadratic_only and not p._quadratic:
             return "it takes only quadratic problems; newton-cg takes this one"
-        return misfit(p, m.bounds, m.inequalities, m.equalities, m.dense)
+        return _misfit(p, m.bounds, m.inequalities, m.equalities, m.dense)
 
     def prepare(self, p: Problem, side: Side) -> Callable[[dict[str, Any]], Any]:
         options = p._options(self.name, side)
@@ -96,7 +102,7 @@ class Peer(Solver):
 
     def refusal(self, p: Problem) -> str | None:
         takes = _PEERS[self.name.removeprefix("scipy:")].split()
-        return misfit(p, "bounds" in takes, "constraints" in takes, "constraints" in takes, "dense" in takes)
+        return _misfit(p, "bounds" in takes, "constraints" in takes, "constraints" in takes, "dense" in takes)
 
     def prepare(self, p: Problem, side: Side) -> Callable[[dict[str, Any]], Any]:
         import scipy.optimize

@@ -16,7 +16,7 @@ from .. import provenance, userfiles
 from ..errors import UsageError
 from ..pairs import Problem
 from ..sides import Side
-from .solvers import Solver, misfit
+from .solvers import Solver, lacking
 
 ARGUMENTS = ("fun", "x0", "jac", "hess", "hessp", "bounds", "constraints", "callback")
 
@@ -42,8 +42,8 @@ class UserFunction(Solver):
     function: Any = field(default=None, hash=False)
 
     def refusal(self, p: Problem) -> str | None:
-        why = misfit(p, "bounds" in self.takes, "constraints" in self.takes, "constraints" in self.takes)
-        return why and why.partition(";")[0] + " argument"
+        what = lacking(p, "bounds" in self.takes, "constraints" in self.takes, "constraints" in self.takes)
+        return f"it takes no {what} argument" if what else None
 
     def key(self) -> str | None:
         return None  # a function may depend on anything in the running program

@@ -11,7 +11,7 @@ from ..errors import UsageError, summary
 
 @dataclass
 class Failure:
-    """What a job gives instead of its value. `kind` is error or timeout."""
+    """What a job gives instead of its value. `kind` is error, timeout or unsupported."""
 
     kind: str
     detail: str
@@ -55,6 +55,13 @@ class Work:
         self, then: Callable[[Any], None], function: Callable[..., Any], *arguments: Any, timeout: float | None
     ) -> None:
         (self._waiting.appendleft if self._draining else self._waiting.append)((then, function, arguments, timeout))
+
+    def call(self, function: Callable[..., Any], *arguments: Any, timeout: float | None) -> Any:
+        """Wait for one job: its value, or a Failure."""
+        answers: list[Any] = []
+        self.add(answers.append, function, *arguments, timeout=timeout)
+        self.drain()
+        return answers[0]
 
     def drain(self, tick: Callable[[], None] = lambda: None) -> None:
         """Run until nothing is left. `tick` is called at least four times a second while others work."""

@@ -79,14 +79,11 @@ def find_vector(rows: list[Row], n: int, names: Sequence[str], wrapped: bool) ->
         if row.values[-1] is None:
             raise UsageError(f"line {row.line} has {row.cells[-1][:40]!r}, which is no number")
     note = ""
-    if (
-        len(rows) == n + 1
-        and rows[0].cells in (["", "0"], ["0"])
-        and all("." in row.cells[-1] or "e" in row.cells[-1] for row in rows[1:])
-    ):
-        note, rows = "" if rows[0].cells[0] == "" else "the 0 on its first line was read as a header", rows[1:]
-    elif len(rows) == n + 1 and rows[0].cells == ["", "0"]:
+    first = rows[0].cells if len(rows) == n + 1 else None  # pandas heads an unnamed column with a 0
+    if first == ["", "0"]:
         rows = rows[1:]
+    elif first == ["0"] and all("." in row.cells[-1] or "e" in row.cells[-1] for row in rows[1:]):
+        note, rows = "the 0 on its first line was read as a header", rows[1:]
     elif (
         len(rows) == 2
         and len(rows[1].cells) >= n > 1

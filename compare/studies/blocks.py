@@ -9,6 +9,7 @@ from twinopt.handwritten import Result, minimize
 
 from ..pairs import Problem
 from ..sides import Array
+from ..thinning import thinned
 
 Block = dict[str, Any]
 
@@ -49,8 +50,7 @@ def line(label: str, y: Any, x: Any = None, *, method: str | None = None, look: 
     """A series of at most 300 points. By default x counts from 0."""
     y = np.asarray(y, dtype=float)
     x = np.arange(y.size) if x is None else np.asarray(x, dtype=float)
-    kept = np.linspace(0, y.size - 1, min(y.size, 300)).round().astype(int)
-    values = {key: [float(f"{v:.5g}") for v in data[kept]] for key, data in (("x", x), ("y", y))}
+    values = {"x": thinned(x, 300, 5), "y": thinned(y, 300, 5)}
     return {"label": label, "method": method} | values | ({"look": look} if look else {})
 
 

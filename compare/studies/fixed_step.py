@@ -12,7 +12,7 @@ _UPDATES = 200
 def errors_and_bounds(context: Context) -> dict[str, tuple[Array, Array]]:
     """‖uₖ − u*‖² and its bound, for three steps below 2α/L²."""
     p, found = problem("tridiagonal"), {}
-    best, (alpha, *_, L) = context.best(p), np.linalg.eigvalsh(np.array([p.hessp(p.x0, e) for e in np.eye(p.x0.size)]))
+    best, (alpha, *_, L) = context.best(p), np.linalg.eigvalsh(p.hess(p.x0))
     for share in (0.5, 1.0, 1.9):
         beta = share * alpha / L**2
         result = solve(p, "steepest-descent", step="fixed", first_step=beta, gtol=0, maxiter=_UPDATES)

@@ -1,5 +1,6 @@
 """The Seminar's chapter 1: finite-dimensional problems."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from twinopt.handwritten import Result
 
 from ..problems import problem
+from ..sides import Array
 from .blocks import Block, Context, claims, distance, figure, gradient_norms, method_line, panel, solve, text, until
 
 
@@ -15,15 +17,20 @@ def search(alpha: float, least: float = 1e-30, **more: Any) -> dict[str, Any]:
     return {"step": "armijo-norm", "c1": alpha, "min_step": least, "safeguard": False, "norm": 2} | more
 
 
+def _until_short(x0: Array, length: float) -> Callable[[Array], None]:
+    """A callback that stops a method at its first step below this length."""
+    points = [x0]
+
+    def short(x: Array) -> bool:
+        points.append(x)
+        return distance(points[-1], points[-2]) < length
+
+    return until(short)
+
+
 def _bfgs() -> Result:
     p = problem("rosenbrock", n=2)
-    points = [p.x0]
-
-    def short(x: Any) -> bool:
-        points.append(x)
-        return distance(points[-1], points[-2]) < 1e-8
-
-    return solve(p, "bfgs", rescale=False, callback=until(short), **search(1e-4, gtol=0))
+    return solve(p, "bfgs", rescale=False, callback=_until_short(p.x0, 1e-8), **search(1e-4, gtol=0))
 
 
 def _steps(result: Result) -> list[float]:
@@ -127,16 +134,8 @@ def constrained(context: Context) -> list[Block]:
     ]
     lines = []
     for method, steps, published in (("barrier-inverse", 25, 2.68e-4), ("barrier-log", 15, 6.9e-5)):
-        points = [plane.x0]
-
-        def short(x: Any, points: list[Any] = points) -> bool:
-            points.append(x)
-            return distance(points[-1], points[-2]) < 1e-4
-
-        inner = search(5e-5, 1e-5, gtol=1e-4, maxiter=1000)
-        result = solve(
-            plane, method, r=10, shrink=0.5, gtol=0, inner="cg-fr", inner_options=inner, callback=until(short)
-        )
+        inner, stop = search(5e-5, 1e-5, gtol=1e-4, maxiter=1000), _until_short(plane.x0, 1e-4)
+        result = solve(plane, method, r=10, shrink=0.5, gtol=0, inner="cg-fr", inner_options=inner, callback=stop)
         error = distance(result.x, best)
         agrees = result.nit == steps and abs(error / published - 1) < 0.05
         why = (

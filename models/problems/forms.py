@@ -19,14 +19,13 @@ def from_casadi(
     equations: Any = None,
     *,
     start: Any = 0.0,
-    guess: Any = 0.0,
     limits: Limits = None,
     cap: float | None = None,
 ) -> Nlp:
     """Minimize f over the controls u and the states y (or None), subject to equations = 0 and y ≤ cap."""
     z, k = ca.vec(u) if y is None else ca.veccat(u, y), u.numel()
     x0, lbx, ubx = np.zeros(z.numel()), np.full(z.numel(), -np.inf), np.full(z.numel(), np.inf)
-    x0[:k], x0[k:], ubx[k:] = start, guess, np.inf if cap is None else cap
+    x0[:k], ubx[k:] = start, np.inf if cap is None else cap
     lbx[:k], ubx[:k] = limits or (-np.inf, np.inf)
     return assemble(z, f, equations, x0=x0, lbx=lbx, ubx=ubx, lbg=0.0, ubg=0.0, controls=np.arange(k))
 
