@@ -1,17 +1,24 @@
 """The verdict on a point: measure it, then see where Newton's method and IPOPT go from it."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .baseline import Baseline
+from .baseline import Baseline, minimum_near
+from .case import Case
 from .errors import UsageError
-from .measures import measure
 from .pairs import Problem
 from .problems import problem as as_problem
-from .scales import ROUNDING, Tolerances
+from .scales import Minimum, Tolerances
 from .sides import Array
 from .verdicts import Judgement, Verdict
+
+if TYPE_CHECKING:
+    from .following import Trail
+
+_EXACTLY_FEASIBLE = 1e-14  # a relative breach that is the rounding of one evaluation
+_CLEARLY_SLOPED = 1e-3  # of its weight: a variable along which f falls this fast is not at a minimum
+_ON_THE_WAY = np.r_[np.geomspace(1e-5, 0.02, 12), np.linspace(0.04, 0.98, 48)]  # close at first, for a narrow rim
 
 
 def judge(
@@ -51,156 +58,134 @@ def pass_verdict(p: Problem, baseline: Baseline, x: Array, tolerances: Tolerance
     with np.errstate(all="ignore"):
         if not baseline.reference.success:
             return Judgement(Verdict.NO_REFERENCE, baseline.reference.message, False, p._sense * p._exact().fun(x))
-        return _Case(p, baseline, x, tolerances, engine).decide()
+        return _decide(Case(p, baseline, x, tolerances), engine)
 
 
-class _Case:
-    """A point under judgement. `f` and `best_f` are in the sense of a minimization."""
+def _decide(case: Case, engine: str | None) -> Judgement:
+    if case.breach > case.tol.ctol:
+        return case.infeasible()
+    if not case.finite:
+        return case.verdict(Verdict.INFEASIBLE, "the objective or a constraint is not finite at this point")
+    if case.reaches(case.best):
+        return case.verdict(Verdict.VERIFIED, "it is the reference's minimizer", ok=True)
+    if case.has_one_minimizer:
+        return _against(case, case.best)
+    if engine is None:
+        known = (minimum_near(case.p, x) for _, x in case.baseline.reference.minima[1:])
+        return _against(case, min([case.best, *known], key=lambda minimum: minimum.distance(case.x)))
+    from .following import Trail  # for the start-up time, and since a saved reference needs no CasADi
 
-    def __init__(self, p: Problem, baseline: Baseline, x: Array, tolerances: Tolerances, engine: str | None) -> None:
-        self.p, self.baseline, self.x, self.tol, self.engine = p, baseline, x, tolerances, engine
-        self.side, self.best = p._exact(), baseline.reference.x
-        if hasattr(self.side.source, "lift"):  # where the equations have several states, take the reference's branch
-            self.side.source.lift(self.best, near=baseline.z)
-        self.best_f, self.f = self.side.fun(self.best), self.side.fun(x)
-        self.measures = measure(self.side, x, p._sizes(self.best), tolerances.xtol)
+    trail = Trail(case.p, case.baseline, case.x, engine)
+    if not trail.defined:
+        return _against(case, case.best)
+    return _at_stationary_point(case, trail) or _by_descent(case, trail)
 
-    def gap(self, f: float, other: float) -> float:
-        """f − other, less the rounding error, in units of the objective's range."""
-        return float(np.sign(f - other) * max(0.0, abs(f - other) - ROUNDING * abs(other)) / self.baseline.scale)
 
-    def distance(self, target: Array) -> float:
-        return float(np.abs((self.x - target) / self.p._sizes(target)).max())
+def _at_stationary_point(case: Case, trail: "Trail") -> Judgement | None:
+    """It is not the reference's point. Is it another stationary one, or next to one of the reference's value?"""
+    for point in trail.stationary_points(case.tol.xtol):
+        target = trail.in_users_terms(point, case.best.flat)
+        if target.distance(case.x) <= case.tol.xtol:
+            found = trail.classify(point)
+            if found.minimum:
+                return _against(case, found.at)
+            why = f"it is stationary, but a saddle or a maximum: the curvature is {found.finding}"
+            return case.verdict(Verdict.NOT_MINIMUM, why)
+        if case.is_best(target) and (not case.best.flat or case.matches(target)):
+            return _against(case, target)
+    return None
 
-    def reached(self, target: Array, f: float) -> bool:
-        if not self.distance(target) <= self.tol.xtol:
+
+def _by_descent(case: Case, trail: "Trail") -> Judgement:
+    """Newton's method finds nothing nearby: the point is far from stationary, or its constraints are irregular."""
+    if case.matches(case.best):
+        return _value_only(case, case.best)
+    target, lower_value = trail.descend()
+    if target is None:
+        return _without_minimum(case, trail, lower_value)
+    if not case.reaches(target) and case.may_reach_twin_of(target):
+        target = trail.with_value_nearby(target.f, case.tol.xtol) or target
+    return _against(case, target)
+
+
+def _without_minimum(case: Case, trail: "Trail", lower_value: float | None) -> Judgement:
+    """The descent from the point confirmed nothing. `lower_value` is that of a feasible point below it."""
+    if case.may_reach_twin_of(case.best) and (twin := trail.with_value_nearby(case.best.f, case.tol.xtol)):
+        return _against(case, twin)
+    if case.below_reference:
+        if lower_value is not None or case.breach <= _EXACTLY_FEASIBLE:
+            return _beats(case)
+        return case.verdict(Verdict.UNDECIDED, "it is below the reference, but its small breach may account for that")
+    if lower_value is not None or case.slope > _CLEARLY_SLOPED:
+        return _inaccurate(case, case.best)
+    why = "it is worse than the reference, and neither a minimum nor a lower point next to it could be confirmed"
+    return case.verdict(Verdict.UNDECIDED, why)
+
+
+def _against(case: Case, target: Minimum) -> Judgement:
+    """`target` is the confirmed minimum that the point is at, or leads to."""
+    if case.is_best(target):
+        if case.reaches(target):
+            why = "it is a minimizer with the reference's objective, though not the reference's own"
+            return case.verdict(Verdict.VERIFIED, why, ok=True, target=target)
+        if case.matches(target):
+            return _value_only(case, target)
+    elif case.reaches(target) or case.matches(target):
+        return _at_another_minimum(case, target)
+    return _short_of(case, target)
+
+
+def _value_only(case: Case, target: Minimum) -> Judgement:
+    why = (
+        f"its objective matches, but it is {target.distance(case.x):.2g} from the minimizer: the problem is flat there"
+    )
+    return case.verdict(Verdict.VALUE_ONLY, why, ok=True, target=target)
+
+
+def _at_another_minimum(case: Case, target: Minimum) -> Judgement:
+    if target.f < case.best.f:
+        return case.verdict(Verdict.BEATS_REFERENCE, "it is a local minimum, and better than the reference", ok=True)
+    if _never_rises(case, target):
+        why = "it is stationary, but on a plateau: the objective never rises on the way to the reference"
+        return case.verdict(Verdict.NOT_MINIMUM, why)
+    return case.verdict(Verdict.OTHER_MINIMUM, "it is a local minimum, but worse than the reference", ok=True)
+
+
+def _never_rises(case: Case, target: Minimum) -> bool:
+    """Whether the straight way to the reference is feasible and nowhere higher, as from a flat tail."""
+    reach = np.maximum(target.scales.reach, case.best.scales.reach)[case.x.size :]
+    for t in _ON_THE_WAY:
+        x = target.x + t * (case.best.x - target.x)
+        c, equal = case.side.slacks(x)
+        feasible = (np.where(equal, np.abs(c), -c) <= _EXACTLY_FEASIBLE * reach).all()
+        if not (feasible and case.side.fun(x) <= target.f + target.scales.rounding):
             return False
-        if (gap := abs(self.gap(self.f, f))) <= self.tol.ftol:
-            return True
-        # Against a constraint f changes to first order, which may be faster than its range shows.
-        slope = np.nansum(np.abs(self.side.jac(target)) * self.p._sizes(target)) / self.baseline.scale
-        return bool(gap <= self.tol.ftol * slope)
+    return True
 
-    def decide(self) -> Judgement:
-        if np.nanmax(self.measures.relative) > self.tol.ctol:
-            return self.infeasible()
-        if not (np.isfinite(self.f) and np.isfinite(self.measures.broken).all()):
-            return self.result(Verdict.INFEASIBLE, "the objective or a constraint is not finite at this point")
-        if self.reached(self.best, self.best_f):
-            return self.result(Verdict.VERIFIED, "it is the reference's minimizer", True)
-        if self.p._alike and self.baseline.reference.evidence["convex"]:  # these have one minimizer
-            return self.short_of(self.best, self.best_f)
-        if self.engine is None:
-            return self.at_or_short_of(min((x for _, x in self.baseline.reference.minima), key=self.distance))
-        return self.follow(self.engine)
 
-    def follow(self, engine: str) -> Judgement:
-        """It is not the reference's point. Is it another stationary one, and if not, where does it lead?"""
-        from twinopt.models.curvature import examine
-        from twinopt.models.kkt import newton
-        from twinopt.models.local import descend
+def _short_of(case: Case, target: Minimum) -> Judgement:
+    """The point is no minimizer, and has no minimum's value."""
+    if case.f < target.f and case.breach > 0 and not target.has_value(case.f, case.tol):
+        return case.infeasible("and only that makes it lower than the minimum")
+    if case.below_reference:
+        return _beats(case)
+    errors = target.errors(case.x)
+    if np.isinf(errors).any() and not (errors[np.isfinite(errors)] > case.tol.xtol).any():
+        name = case.variable_name(int(np.argmax(errors)))
+        why = f"{name} is zero at the start and at the minimizer, and nothing gives it a scale; give another start x0"
+        return case.verdict(Verdict.UNDECIDED, why, target=target)
+    return _inaccurate(case, target)
 
-        reduced = self.p._symbolic().source
-        nlp, z = reduced.nlp, reduced.lift(self.x, near=self.baseline.z)
-        if not np.isfinite(z).all():
-            return self.short_of(self.best, self.best_f)
-        for near in (self.tol.xtol, 1e-9):
-            point = newton(nlp, z, None, near, max(0.05, 10 * self.tol.xtol))
-            if point is not None and self.distance(target := point.z[reduced.controls]) <= self.tol.xtol:
-                curvature = examine(point, engine)
-                if curvature.minimum:
-                    return self.at_or_short_of(target)
-                why = f"it is stationary, but a saddle or a maximum: the curvature is {curvature.finding}"
-                return self.result(Verdict.NOT_MINIMUM, why)
-        local = descend(nlp, z, engine, max_iter=500, warm=True)
-        if local.point is not None:
-            return self.at_or_short_of(local.point.z[reduced.controls])
-        return self.short_of(self.best, self.best_f, local.status == "unbounded")
 
-    def at_or_short_of(self, target: Array) -> Judgement:
-        """`target` is a confirmed minimizer, whose value is known far better than ftol."""
-        f = self.side.fun(target)
-        gap, reached = self.gap(f, self.best_f), self.reached(target, f)
-        if abs(gap) <= 1e-4 * self.tol.ftol:
-            if reached:
-                why = "it is a minimizer with the reference's objective, though not the reference's own"
-                return self.result(Verdict.VERIFIED, why, True, target)
-            return self.short_of(target, f)
-        if not reached:
-            return self.short_of(target, f, gap < 0)
-        if gap < 0:
-            return self.result(Verdict.BEATS_REFERENCE, "it is a local minimum, and better than the reference", True)
-        if self.never_rises(target, f):
-            why = "it is stationary, but on a plateau: the objective never rises on the way to the reference"
-            return self.result(Verdict.NOT_MINIMUM, why)
-        return self.result(Verdict.OTHER_MINIMUM, "it is a local minimum, but worse than the reference", True)
+def _beats(case: Case) -> Judgement:
+    why = "it is feasible and better than the reference, though not a minimum itself"
+    return case.verdict(Verdict.BEATS_REFERENCE, why)
 
-    def never_rises(self, start: Array, f: float) -> bool:
-        """Whether the straight way to the reference is feasible and no higher than f, as from a flat tail."""
-        for t in np.r_[np.geomspace(1e-5, 0.02, 12), np.linspace(0.04, 0.98, 48)]:
-            x = start + t * (self.best - start)
-            c, equal = self.side.slacks(x)
-            if not self.side.fun(x) <= f + 1e-15 * abs(f) or (np.where(equal, np.abs(c), -c) > 1e-12).any():
-                return False
-        return True
 
-    def short_of(self, target: Array, f: float, leads_lower: bool = False) -> Judgement:
-        """The point is no minimizer. `target`, with the value f, is the one that it leads to."""
-        gap, distance = self.gap(self.f, self.best_f), self.distance(target)
-        if gap < -self.tol.ftol:
-            if not leads_lower and self.measures.relative.max() > 1e-12:  # its value was bought by a small breach
-                return self.infeasible()
-            why = "it is feasible and better than the reference, though not a minimum itself"
-            return self.result(Verdict.BEATS_REFERENCE, why)
-        same = abs(self.gap(f, self.best_f)) <= self.tol.ftol
-        flat = self.p._flat and distance > self.tol.xtol and abs(gap) <= min(self.tol.ftol, 1e-2 * distance**2)
-        if same and flat and not self.badly_scaled():
-            why = f"its objective matches, but it is {distance:.2g} from the minimizer: the problem is flat there"
-            return self.result(Verdict.VALUE_ONLY, why, True, target)
-        where = "the minimizer" if same else f"another minimum, of value {self.p._sense * f:.8g}"
-        why = f"it is {distance:.2g} from {where} (xtol {self.tol.xtol:g})"
-        if distance <= self.tol.xtol:
-            off = abs(self.gap(self.f, f))
-            why = f"it is near {where}, but its objective is off by {off:.2g} (ftol {self.tol.ftol:g})"
-        return self.result(Verdict.INACCURATE, why, False, target if same else None)
-
-    def badly_scaled(self) -> bool:
-        """Whether the match is owed to a few huge terms: the point has made no headway against a moderate one."""
-        x0 = np.clip(self.side.x0, self.side.lower, self.side.upper)
-        if np.abs((x0 - self.best) / self.p._sizes(self.best)).max() <= 0.01:  # there was no headway to make
-            return False
-        start = self.side.fun(x0)
-        return bool(self.f - self.best_f > max(1e-3 * abs(start - self.best_f), 1e-14 * self.baseline.scale))
-
-    def infeasible(self) -> Judgement:
-        worst = int(np.nanargmax(self.measures.relative))
-        return self.result(Verdict.INFEASIBLE, f"it breaks {self.row_name(worst)} by {self.measures.broken[worst]:.3g}")
-
-    def variable_name(self, i: int) -> str:
-        names = self.baseline.reference.names
-        return names[i] if names else f"x[{i}]"
-
-    def row_name(self, i: int) -> str:
-        if i >= self.x.size:
-            return self.p._constraint_name(i - self.x.size)
-        return f"the {'lower' if self.x[i] < self.side.lower[i] else 'upper'} bound of {self.variable_name(i)}"
-
-    def result(self, verdict: Verdict, reason: str, ok: bool = False, target: Array | None = None) -> Judgement:
-        target, m = self.best if target is None else target, self.measures
-        off = np.abs((self.x - target) / self.p._sizes(target))
-        variables = [int(i) for i in np.argsort(-off, kind="stable")[:5] if off[i] > self.tol.xtol]
-        least = min(self.tol.ctol, np.nanmax(m.relative) / 2) if verdict is Verdict.INFEASIBLE else np.inf
-        rows = [int(i) for i in np.argsort(-m.relative, kind="stable")[:5] if m.relative[i] > least]
-        return Judgement(
-            verdict,
-            reason,
-            ok,
-            objective=self.p._sense * self.f + 0.0,
-            reference_objective=self.baseline.reference.objective,
-            objective_error=abs(self.f - self.best_f) / self.baseline.scale,
-            x_error=float(off.max()),
-            stationarity=float(np.abs(m.residual).max()),
-            violation=float(m.broken.max()),
-            worst_variables=[(self.variable_name(i), float(self.x[i]), float(target[i])) for i in variables],
-            worst_constraints=[(self.row_name(i), float(m.broken[i])) for i in rows],
-        )
+def _inaccurate(case: Case, target: Minimum) -> Judgement:
+    same, distance = case.is_best(target), target.distance(case.x)
+    where = "the minimizer" if same else f"another minimum, of value {case.p._sense * target.f:.8g}"
+    why = f"it is {distance:.2g} from {where} (xtol {case.tol.xtol:g})"
+    if distance <= case.tol.xtol:
+        why = f"it is near {where}, but its objective is off by {target.gap(case.f) / target.objective_size:.2g}"
+    return case.verdict(Verdict.INACCURATE, why, target=target if same else None)

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from twinopt.models.linalg import Saddle
+from twinopt.models.scales import Scales
+
 from .sides import Array, Side
+
+_DENSE = 250_000  # entries, up to which the multipliers are fitted by dense least squares
+_FIT_TOLERANCE = 1e-14
 
 
 class Measures(NamedTuple):
@@ -16,37 +22,37 @@ class Measures(NamedTuple):
     residual: Array  # the Lagrangian's gradient
 
 
-def measure(side: Side, x: Array, sizes: Array, near: float) -> Measures:
+def measure_point(side: Side, x: Array, scales: Scales, near: float) -> Measures:
     """Multipliers of the right sign are fitted, by least squares, to whatever is within `near` of its limit.
 
-    A relative violation is the distance to the constraint, to first order, in units of the variables' sizes.
+    A violation counts against the size of the constraint's terms, at the reference or at x, whichever is larger.
     """
-    g, (c, equal), J = side.jac(x), side.slacks(x), side.slack_jacobian(x)
-    broken = np.r_[
-        np.maximum(0.0, np.maximum(side.lower - x, x - side.upper)), np.where(equal, np.abs(c), np.maximum(-c, 0))
-    ]
-    reach = np.sqrt(J.power(2) @ sizes**2)
-    relative = broken / np.r_[sizes, np.where(reach > 0, reach, 1.0)]
+    n, g, (c, equal), J = x.size, side.jac(x), side.slacks(x), side.slack_jacobian(x)
+    of_bounds = np.maximum(0.0, np.maximum(side.lower - x, x - side.upper))
+    broken = np.r_[of_bounds, np.where(equal, np.abs(c), np.maximum(-c, 0))]
+    own_terms = np.nan_to_num(abs(J) @ np.abs(x), posinf=0.0)
+    reach = np.maximum(scales.reach, np.r_[np.abs(x), own_terms])
+    relative = broken / reach
+    relative[:n][scales.unknown & (of_bounds > 0)] = np.inf
+    sizes = np.maximum(scales.sizes, np.abs(x))
     low, high = x - side.lower <= near * sizes, side.upper - x <= near * sizes
-    active = equal | (c <= near * reach)
+    active = equal | (c <= near * reach[n:])
     if active.any() and np.isfinite(g).all() and np.isfinite(J.data).all() and g.any():
-        I = sparse.eye_array(x.size, format="csr")
-        normals = sparse.vstack(
-            [sparse.diags_array(1 / np.where(reach > 0, reach, 1.0)[active]) @ J[active], I[low], -I[high]]
-        )
-        g = _least_residual(normals.T, g, np.r_[equal[active], np.zeros(low.sum() + high.sum(), bool)])
+        I = sparse.eye_array(n, format="csr")
+        rows = sparse.diags_array(1 / reach[n:][active]) @ J[active] @ sparse.diags_array(sizes)
+        signless = np.r_[equal[active], np.zeros(low.sum() + high.sum(), bool)]
+        g = _least_residual(sparse.vstack([rows, I[low], -I[high]], format="csr").T, g * sizes, signless) / sizes
     return Measures(broken, relative, np.where((low & (g > 0)) | (high & (g < 0)), 0.0, g))
 
 
 def _least_residual(N: sparse.csc_array, g: Array, signless: Array) -> Array:
     """g − Nλ at its shortest, with λ ≥ 0 except where it is `signless`."""
-    from scipy.optimize import lsq_linear
-
-    from twinopt.models.linalg import Saddle
+    from scipy.optimize import lsq_linear  # for the start-up time
 
     size = np.abs(g).max()
-    if N.shape[0] * N.shape[1] <= 250_000:
-        lam = lsq_linear(N.toarray(), g / size, (np.where(signless, -np.inf, 0), np.inf), "bvls", tol=1e-14).x
+    if N.shape[0] * N.shape[1] <= _DENSE:
+        limits = np.where(signless, -np.inf, 0), np.inf
+        lam = lsq_linear(N.toarray(), g / size, limits, "bvls", tol=_FIT_TOLERANCE).x
         return np.asarray(g - size * (N @ lam))
     kept = np.ones(N.shape[1], bool)
     while True:  # sparse: drop the multipliers of the wrong sign until none is left

@@ -14,7 +14,6 @@ from twinopt.models import Reference
 from .baseline import Baseline, earn
 from .catalogue.entry import Curve, by_index
 from .errors import unknown
-from .scales import variable_sizes
 from .sides import Array, Bounds, Side, densified, symbolic
 
 T = TypeVar("T")
@@ -74,9 +73,14 @@ class Problem(ABC):
     def inner_product(self) -> Any:
         return self._side.inner_product
 
-    def reference(self, model: str | None = None, engine: str | None = None) -> Reference:
-        """The confirmed optimum, computed once. `model` is casadi or pyomo, and `engine` cyipopt or casadi."""
-        return copy.deepcopy(self._baseline(model, engine).reference)
+    def reference(self, model: str | None = None, engine: str | None = None, starts: int | None = None) -> Reference:
+        """The confirmed optimum, computed once. `model` is casadi or pyomo, and `engine` cyipopt or casadi.
+
+        `starts` is the number of IPOPT's starts. Later verdicts use the reference that was computed last.
+        """
+        from twinopt.models.search import Effort
+
+        return copy.deepcopy(self._baseline(model, engine, Effort(starts, interruptible=True)).reference)
 
     # The rest is what the package itself needs of a problem.
 
@@ -85,20 +89,21 @@ class Problem(ABC):
             self._memo[key] = make()
         return self._memo[key]  # type: ignore[no-any-return]
 
-    def _baseline(self, model: str | None = None, engine: str | None = None) -> Baseline:
+    def _baseline(self, model: str | None = None, engine: str | None = None, effort: Any = None) -> Baseline:
         from twinopt.models.engines import choose
+        from twinopt.models.search import Effort
 
         chosen, engine = model or self._models[0], choose(engine)
         if chosen not in self._models:
             raise unknown(f"model of {self.name}", chosen, self._models)
-        return self._once(("baseline", chosen, engine), lambda: earn(self, chosen, engine))
+        key, effort = ("baseline", chosen, engine), effort or Effort()
+        if effort.starts is not None and self._memo.get(("starts", *key)) != effort.starts:
+            self._memo[key], self._memo["starts", *key] = earn(self, chosen, engine, effort), effort.starts
+        return self._once(key, lambda: earn(self, chosen, engine, effort))
 
     def _symbolic(self, model: str | None = None) -> Side:
         chosen = model or self._models[0]
         return self._once(("symbolic", chosen), lambda: symbolic(self._nlp(chosen)))
-
-    def _sizes(self, best: Array) -> Array:
-        return variable_sizes(best, self._side.x0, self._alike)
 
     @cached_property
     def _side(self) -> Side:

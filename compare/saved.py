@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 
 from . import provenance, stored, userfiles
-from .baseline import Baseline
+from .baseline import Baseline, reference_from, restore
 from .catalogue_pair import CatalogueProblem
 from .errors import UsageError, summary
 from .judging import pass_verdict, read_point
 from .pairs import Problem
+from .point_alone import PointAlone
 from .problems import problem
 from .scales import Tolerances
 from .sides import Array
 from .stored import Record
-from .verdicts import Judgement, Verdict
+from .verdicts import Judgement
+
+_FIELDS = ("objective", "x", "status", "message", "multipliers", "bound_multipliers", "names", "evidence")
 
 
 @dataclass
@@ -35,30 +38,17 @@ class SavedReference:
     multipliers: Array = field(repr=False)
     bound_multipliers: Array = field(repr=False)
     provenance: Record = field(repr=False)
-    _record: Record = field(repr=False)
     _baseline: Baseline = field(repr=False)
+    _alone: PointAlone | None = field(default=None, repr=False)
     _problem: Problem | None = field(default=None, repr=False)
+    _engine: str | None = field(default=None, repr=False)
 
     def _judge(self, x: Any, tolerances: Tolerances) -> Judgement:
         point = read_point(x, self.x.size)
         if self._problem is not None:
-            return pass_verdict(self._problem, self._baseline, point, tolerances, None)
-        sizes, reference = np.array(self._record["sizes"]), self._baseline.reference
-        lower, upper = (np.array(self._record[side], dtype=float) for side in ("lower", "upper"))
-        off, broken = np.abs(point - self.x) / sizes, np.fmax(np.fmax(lower - point, point - upper), 0.0)
-        names = reference.names or [f"x[{i}]" for i in range(point.size)]
-        worst = [
-            (names[i], float(point[i]), float(self.x[i])) for i in np.argsort(-off)[:5] if off[i] > tolerances.xtol
-        ]
-        if not np.isfinite(point).all():
-            return Judgement(Verdict.ERROR, "the point has NaN or infinite entries")
-        if (broken / sizes).max() > tolerances.ctol:
-            i = int(np.argmax(broken / sizes))
-            return Judgement(Verdict.INFEASIBLE, f"it breaks a bound of {names[i]} by {broken[i]:.3g}")
-        if not worst:
-            return Judgement(Verdict.VERIFIED, "it is the saved minimizer", True, x_error=float(off.max()))
-        why = f"it is {off.max():.2g} from the saved minimizer (xtol {tolerances.xtol:g}), the only one known here"
-        return Judgement(Verdict.INACCURATE, why, x_error=float(off.max()), worst_variables=worst)
+            return pass_verdict(self._problem, self._baseline, point, tolerances, self._engine)
+        assert self._alone is not None
+        return self._alone.judge(point, tolerances)
 
 
 def save_reference(source: Any, path: str | Path, *, model: str | None = None, engine: str | None = None) -> None:
@@ -74,12 +64,14 @@ def save_reference(source: Any, path: str | Path, *, model: str | None = None, e
         raise UsageError(f"{p.name} has no reference to save: {found.message}")
     own = isinstance(p, CatalogueProblem)
     record = {"problem": p.name, "parameters": p.parameters, "catalogue": own}
-    record |= {key: value for key, value in baseline.as_record().items() if key not in ("z", "minima")}
+    record |= {key: value for key, value in baseline.as_record().items() if key in _FIELDS}
     record |= {"other_minima": found.minima[1:], "probes": _probes(p, found.x)}
     record |= {"date": date.today().isoformat(), "versions": provenance.versions(), "source": None}
     if not own:
         side = p._exact()
-        record |= {"sizes": p._sizes(found.x), "lower": side.lower, "upper": side.upper}
+        scales = baseline.best.scales
+        record |= {"sizes": scales.sizes * ~scales.unknown, "reach": scales.reach[: found.x.size]}
+        record |= {"lower": side.lower, "upper": side.upper}
     if p._file is not None:
         record["source"] = {
             "path": Path(os.path.relpath(p._file, path.absolute().parent)).as_posix(),
@@ -92,24 +84,15 @@ def load_reference(path: str | Path, model: Any = None) -> SavedReference:
     """Read a saved reference. Raises ValueError if its problem has changed since it was saved.
 
     A catalogue problem and a `model` that you pass are compared by their values, and a model's file by its text.
+    With either, verdicts check the objective and the constraints too; without, x and the bounds alone.
     """
     path = Path(path)
     record = stored.read("reference", path)
     try:
-        fields = (
-            "objective",
-            "x",
-            "status",
-            "message",
-            "multipliers",
-            "bound_multipliers",
-            "names",
-            "evidence",
-            "scale",
-        )
         minima = [(record["objective"], record["x"]), *record["other_minima"]]
-        baseline = Baseline.from_record({key: record[key] for key in fields} | {"z": [], "minima": minima})
-        name, parameters, found = record["problem"], record["parameters"], baseline.reference
+        found = reference_from({key: record[key] for key in _FIELDS} | {"minima": minima})
+        name, parameters = record["problem"], record["parameters"]
+        alone = None if record["catalogue"] else PointAlone.from_record(record, found)
         origin = {key: record[key] for key in ("date", "versions", "evidence")}
         probes, source, own = np.array(record["probes"], dtype=float), record["source"], record["catalogue"]
     except (KeyError, TypeError, ValueError) as error:
@@ -126,8 +109,13 @@ def load_reference(path: str | Path, model: Any = None) -> SavedReference:
     elif source and _digest(file) != source["sha256"]:
         raise UsageError(f"{path} is stale: {file.name} has changed since it was saved; save it again")
     values = found.objective, found.x, found.status, found.multipliers, found.bound_multipliers
-    offline = p if isinstance(p, CatalogueProblem) else None
-    return SavedReference(name, parameters, *values, origin, record, baseline, offline)
+    if p is None:
+        return SavedReference(name, parameters, *values, origin, Baseline(found, found.x, found.x), alone)
+    if isinstance(p, CatalogueProblem):
+        return SavedReference(name, parameters, *values, origin, restore(p, found), None, p)
+    from twinopt.models.engines import choose  # only here, since a saved reference alone needs no CasADi
+
+    return SavedReference(name, parameters, *values, origin, restore(p, found), None, p, choose(None))
 
 
 def _digest(file: Path) -> str:

@@ -1,16 +1,17 @@
-"""The tolerances, and the sizes that make errors relative."""
+"""The tolerances, and how near a point and its value are to a minimum's, on that minimum's scales."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 
-from .errors import UsageError
-from .sides import Array, Side
+from twinopt.models.scales import PROBE, Scales
 
-ROUNDING = 1e-14  # the relative error of an objective's value
+from .errors import UsageError
+from .sides import Array
+
+_FLAT_SHARE = 1e-2  # of the rise that a well-scaled problem has at the same distance: less than that is flat
 
 
 @dataclass(frozen=True)
@@ -27,37 +28,75 @@ class Tolerances:
                 raise UsageError(f"{name} must be a positive number, not {value!r}")
 
 
-def variable_sizes(best: Array, x0: Array, alike: bool) -> Array:
-    """What each entry of x − best is divided by.
+@dataclass(frozen=True)
+class Minimum:
+    """A confirmed minimum in the user's variables. `f` is in the sense of a minimization.
 
-    Where the variables are `alike`, as the values of one function are, that is the largest. Otherwise each has its
-    own size, but no less than the median one, so that a large variable cannot hide an error in a small one.
+    slope  Σ|∂f/∂xᵢ|·sizeᵢ, which is not zero where a constraint holds the point
+    flat   the curvature vanishes in some direction, so other minimizers may lie next to it
     """
-    size = np.abs(best)
-    whole = max(size.max(), min(1.0, np.abs(x0 - best).max()))
-    if whole <= 1e-12:  # the start is the solution, and both are zero
-        whole = 1.0
-    if alike:
-        return np.full(best.size, whole)
-    return np.asarray(np.maximum(size, max(np.sort(size)[(size.size - 1) // 2], min(1.0, whole))))
 
+    x: Array
+    f: float
+    scales: Scales
+    slope: float
+    flat: bool
 
-def objective_range(side: Side, best: Array, sizes: Array) -> float:
-    """The median change of f when x moves from `best` by its own size. It scales with f, and ignores a shift."""
-    f, toward = side.fun(best), (side.x0 - best) / sizes
-    moves = [best / sizes, np.ones(best.size), toward]
-    changes = []
-    for move in (move * sizes / np.abs(move).max() for move in moves if np.abs(move).max() > 1e-9):
-        changes += [_change(side.fun, best, np.clip(best + d, side.lower, side.upper) - best, f) for d in (move, -move)]
-    changes = sorted(change for change in changes if change > 0)
-    kept = [change for change in changes if change > 1e-12 * changes[-1] and change > 10 * ROUNDING * abs(f)]
-    return kept[(len(kept) - 1) // 2] if kept else abs(f) or 1.0
+    def errors(self, x: Array) -> Array:
+        """Each variable's relative error. One that has no scale is either right or infinitely far off."""
+        off = np.abs(x - self.x) / self.scales.sizes
+        return np.where(self.scales.unknown & (off > 0), np.inf, off)
 
+    def distance(self, x: Array) -> float:
+        return float(self.errors(x).max())
 
-def _change(fun: Callable[[Array], float], x: Array, d: Array, f: float) -> float:
-    for share in (1.0, 0.5, 0.1, 0.01):  # nearer, where f is not defined that far away
-        with np.errstate(all="ignore"):
-            change = abs(fun(x + share * d) - f)
-        if math.isfinite(change):
-            return change
-    return 0.0
+    @property
+    def range(self) -> float:
+        """How much there was to gain. Slopes that were taken near a flat minimum foretell too little of it."""
+        scales = self.scales
+        return max(scales.range, min(scales.descent, scales.spread / PROBE**2)) if self.flat else scales.range
+
+    @property
+    def objective_size(self) -> float:
+        """What the objective's error is divided by, so that at the default ftol the value matches below 1e-6."""
+        size = max(min(abs(self.f), self.range), Tolerances.ftol * self.range)
+        return size or abs(self.f) or np.finfo(float).tiny
+
+    def gap(self, f: float) -> float:
+        """|f − f*| beyond rounding."""
+        return max(0.0, abs(f - self.f) - self.scales.rounding)
+
+    def has_value(self, f: float, tol: Tolerances) -> bool:
+        """Whether f matches as a person would read it: to its digits, or beside D where the minimum is zero."""
+        descent = min(self.scales.descent, self.range)
+        started_here = self.scales.way <= tol.xtol or self.scales.descent <= self.scales.rounding
+        to_gain = self.scales.spread if started_here else self.scales.descent  # so that a constant in f buys nothing
+        return self.gap(f) <= min(max(tol.ftol * abs(self.f), tol.ftol**2 * descent), tol.ftol * to_gain)
+
+    def is_reached(self, x: Array, f: float, tol: Tolerances) -> bool:
+        """Whether every variable is within xtol, and the objective is not visibly off either.
+
+        Across a narrow valley xtol can cost a fit many times its least sum of squares. So f must have the digits
+        that a variable needs, unless x is within ftol, where the rest is owed to the digits that were saved.
+        """
+        distance = self.distance(x)
+        return distance <= min(tol.ftol, tol.xtol) or (distance <= tol.xtol and self.looks_alike(f, tol))
+
+    def looks_alike(self, f: float, tol: Tolerances) -> bool:
+        """Whether f is as near as a verified point's must be. Against a constraint it changes to first order."""
+        nearly_zero = abs(self.f) <= tol.ftol**2 * self.range + self.scales.rounding
+        allowed = tol.ftol * self.range if nearly_zero else tol.xtol * abs(self.f)
+        return self.gap(f) <= allowed + tol.ftol * self.slope
+
+    def is_flat_towards(self, x: Array, f: float, tol: Tolerances, separable: bool) -> bool:
+        """Whether f's match is owed to the problem's flatness, and not to a constant or to other variables' weight.
+
+        In a `separable` problem, one without constraints, the variables that are off have their own weights in f.
+        """
+        errors = self.errors(x)
+        well_scaled = max(tol.xtol**2, _FLAT_SHARE * min(errors.max(), 1.0) ** 2) * self.range
+        if self.gap(f) > well_scaled:
+            return False
+        if self.flat or not separable:
+            return True
+        return bool(self.gap(f) <= tol.ftol * max(abs(self.f), self.scales.weights[errors > tol.xtol].sum()))

@@ -44,6 +44,18 @@ class Side:
     def bounds(self) -> Bounds | None:
         return Bounds(self.lower, self.upper) if self.bounded else None
 
+    @property
+    def functions(self) -> "_Functions":
+        """The side in the form whose scales can be measured."""
+        equal = self.slacks(self.x0)[1]
+        limits = np.zeros(equal.size), np.where(equal, 0.0, np.inf)
+        return _Functions(self, self.x0, self.lower, self.upper, *limits)
+
+    def take_branch(self, x: Array, z: Array) -> None:
+        """Where the state equations have several solutions for the controls x, go on from that in z."""
+        if hasattr(self.source, "lift") and z.size:
+            self.source.lift(x, near=z)
+
     def slacks(self, x: Array) -> tuple[Array, Array]:
         """The constraints' values, which should be ≥ 0, and True where they should be 0."""
         parts = [np.atleast_1d(c["fun"](x)) for c in self.constraints]
@@ -53,6 +65,28 @@ class Side:
     def slack_jacobian(self, x: Array) -> Any:
         parts = [sparse.csr_array(c["jac"](x)) for c in self.constraints]
         return sparse.vstack([sparse.csr_array((0, x.size)), *parts], format="csr")
+
+
+@dataclass
+class _Functions:
+    side: Side
+    x0: Array
+    lbx: Array
+    ubx: Array
+    lbg: Array
+    ubg: Array
+
+    def f(self, z: Array) -> float:
+        return self.side.fun(z)
+
+    def g(self, z: Array) -> Array:
+        return self.side.slacks(z)[0]
+
+    def gradient(self, z: Array) -> Array:
+        return self.side.jac(z)
+
+    def jacobian(self, z: Array) -> Any:
+        return self.side.slack_jacobian(z)
 
 
 def densified(matrix: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 from .errors import UsageError
 
-VERSION = 1
+VERSION = 2
 Record = dict[str, Any]
 
 
@@ -41,8 +41,10 @@ def read(kind: str, path: Path) -> Record:
         raise UsageError(f"{path} is damaged, or is not JSON: {error}") from None
     if not isinstance(record, dict) or record.get("format") != f"twinopt-{kind}":
         raise UsageError(f"{path} is not a twinopt {kind} file")
-    if record.get("version") != VERSION:
-        raise UsageError(f"{path} has format version {record.get('version')!r}, not {VERSION}; upgrade twinopt")
+    if record.get("version") not in range(1, VERSION + 1):
+        raise UsageError(
+            f"{path} has format version {record.get('version')!r}, and this release knows 1 to {VERSION}; upgrade twinopt"
+        )
     return record
 
 

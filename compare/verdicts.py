@@ -15,6 +15,7 @@ class Verdict(StrEnum):
     NOT_MINIMUM = "not-minimum"
     INACCURATE = "inaccurate"
     INFEASIBLE = "infeasible"
+    UNDECIDED = "undecided"
     ERROR = "error"
     TIMEOUT = "timeout"
     UNSUPPORTED = "unsupported"
@@ -30,6 +31,7 @@ MEANINGS = {
     Verdict.NOT_MINIMUM: "stationary, but a saddle or a maximum",
     Verdict.INACCURATE: "feasible, not there yet",
     Verdict.INFEASIBLE: "breaks a bound or a constraint",
+    Verdict.UNDECIDED: "the evidence does not decide; no pass, and no false success",
     Verdict.ERROR: "no point to judge",
     Verdict.TIMEOUT: "stopped at the time limit",
     Verdict.UNSUPPORTED: "the method cannot take this problem",

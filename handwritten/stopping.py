@@ -9,6 +9,7 @@ from .objective import Objective, Point
 from .result import Status
 from .settings import Settings
 
+DEFAULT_GTOL, DIFFERENCED_GTOL = 1e-8, 1e-6  # the second is what central differences can resolve
 FAR = 1e20  # an iterate this many times larger than the start has run away
 
 
@@ -32,7 +33,7 @@ class Stopping:
         self.norm = norm if settings.norm == 2 else max_norm
         self.size = max(1.0, max_norm(start.x))
         self.gradient_norm = self.norm(objective.projected(start.x, start.g))
-        self.enough = (1e-8 if objective.jac else 1e-6) if settings.gtol is None else settings.gtol
+        self.enough = (DEFAULT_GTOL if objective.jac else DIFFERENCED_GTOL) if settings.gtol is None else settings.gtol
         self.gtol = self.enough * min(1.0, self.gradient_norm) if settings.gtol is None else self.enough
         self._best_f, self._best_norm, self._progress_at = start.f, self.gradient_norm, 0
         self._milestone, self._milestone_at = start, 16

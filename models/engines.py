@@ -2,25 +2,32 @@
 
 import importlib.metadata
 import importlib.util
+import math
 import time
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from .errors import ModelError
+from .nlp import Nlp
 from .result import Array
+from .scales import Scales
 
-_OPTIONS = {
+BY_SIZE = "by-size"
+MAX_ITERATIONS = 3000
+_QUIET = {"option_file_name": "", "print_level": 0, "sb": "yes"}
+_STRICT = {
     "tol": 1e-10,  # a tighter one only fights rounding; Newton's method takes the point further afterwards
     "bound_relax_factor": 0.0,
-    "option_file_name": "",
-    "print_level": 0,
-    "sb": "yes",
 }
+_EVALUATIONS_PER_ITERATION = 5  # so many trial points of a line search cost about as much as an iteration
+_LOST = 50  # evaluations per iteration: the line search only backs away from NaN, at a high price in callbacks
+_ROOM = 1e-9  # by which redundant equalities, which IPOPT refuses, are opened into ranges
 _WARM = {"mu_init": 1e-7, "bound_push": 1e-8, "bound_frac": 1e-8, "slack_bound_push": 1e-8, "slack_bound_frac": 1e-8}
 _CODES = {
     0: "Solve_Succeeded",
@@ -28,10 +35,12 @@ _CODES = {
     2: "Infeasible_Problem_Detected",
     3: "Search_Direction_Becomes_Too_Small",
     4: "Diverging_Iterates",
+    5: "Maximum_Evaluations_Exceeded",
     6: "Feasible_Point_Found",
     -1: "Maximum_Iterations_Exceeded",
     -2: "Restoration_Failed",
     -3: "Error_In_Step_Computation",
+    -5: "Maximum_WallTime_Exceeded",
     -10: "Not_Enough_Degrees_Of_Freedom",
     -13: "Invalid_Number_Detected",
 }
@@ -48,93 +57,169 @@ class Run:
     evaluations: tuple[int, int, int]  # of f, its gradient and the Hessian
     seconds: float = 0.0
     callback_seconds: float = 0.0
+    z0: Array = field(default_factory=lambda: np.zeros(1))
+    max_iter: int = MAX_ITERATIONS
+    relaxed: bool = False  # IPOPT has widened the limits by 1e-8, as it does by default
+
+    @property
+    def converged(self) -> bool:
+        return self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found")
+
+    @property
+    def work(self) -> float:
+        """Its cost in iterations."""
+        return max(1.0, self.iterations, self.evaluations[0] / _EVALUATIONS_PER_ITERATION)
+
+    def then(self, other: "Run") -> "Run":
+        """This run and one that went on from its end, as one."""
+        f, gradient, hessian = (a + b for a, b in zip(self.evaluations, other.evaluations, strict=True))
+        iterations, seconds = self.iterations + other.iterations, self.seconds + other.seconds
+        return replace(other, iterations=iterations, evaluations=(f, gradient, hessian), seconds=seconds, z0=self.z0)
+
+
+class _Units(NamedTuple):
+    """IPOPT sees objective·f and rows·g, as functions of z/sizes."""
+
+    objective: float
+    sizes: Array
+    rows: Array
 
 
 def choose(engine: str | None) -> str:
-    """The engine's name; by default cyipopt where it is installed."""
+    """The engine's name. Where cyipopt is installed the default is BY_SIZE, which `resolve` settles for each model."""
     installed = importlib.util.find_spec("cyipopt") is not None
-    if engine not in (None, "cyipopt", "casadi"):
+    if engine not in (None, "cyipopt", "casadi", BY_SIZE):
         raise ModelError(f"unknown engine {engine!r}; choose cyipopt or casadi")
     if engine == "cyipopt" and not installed:
         raise ModelError("the engine cyipopt is not installed; install twinopt[cyipopt], or choose casadi")
-    return engine or ("cyipopt" if installed else "casadi")
+    return engine or (BY_SIZE if installed else "casadi")
+
+
+def resolve(engine: str, nlp: Nlp) -> str:
+    """CasADi's build of IPOPT has the faster linear solver, which tells on a large model."""
+    return engine if engine != BY_SIZE else "casadi" if nlp.large else "cyipopt"
 
 
 @cache
 def describe(engine: str) -> str:
     """The engine with its version and IPOPT's."""
+    if engine == BY_SIZE:
+        return f"{describe('cyipopt')}; on large models {describe('casadi')}"
     if engine == "cyipopt":
         import cyipopt
 
         return f"cyipopt {cyipopt.__version__}, IPOPT {'.'.join(map(str, cyipopt.IPOPT_VERSION))}"
-    import casadi
-
-    headers = Path(casadi.__file__).parent.glob("include/coin*/IpoptConfig.h")
+    headers = Path(ca.__file__).parent.glob("include/coin*/IpoptConfig.h")
     lines = [line for header in headers for line in header.read_text().splitlines() if "IPOPT_VERSION " in line]
     version = lines[0].split()[-1].strip('"') if lines else "of unknown version"
     return f"CasADi {importlib.metadata.version('casadi')}, IPOPT {version}"
 
 
 def ipopt(
-    nlp: Any,
+    nlp: Nlp,
     z0: Array,
     engine: str,
     *,
+    plain: bool = False,
+    scales: Scales | None = None,
     scale: float | None = None,
-    max_iter: int = 3000,
+    boost: float = 1.0,
+    max_iter: int = MAX_ITERATIONS,
+    seconds: float = math.inf,
     warm: bool = False,
     box: tuple[Array, Array] | None = None,
 ) -> Run:
-    """Minimize scale·f from z0. `warm` keeps the first iterates near z0; `box` replaces the bounds."""
+    """Minimize f from z0.
+
+    plain   with IPOPT's default options and in the model's own units, as a user would run it
+    scales  the units for the variables and constraints; `scale` is a factor for f
+    boost   a further factor for f, which leaves the barrier that much weaker at the end
+    warm    keeps the first iterates near z0
+    box     replaces the bounds
+    """
     lower, upper = box or (nlp.lbx, nlp.ubx)
     z0 = np.clip(z0, lower, upper)
     lower, upper = np.where(nlp.unused, z0, lower), np.where(nlp.unused, z0, upper)
-    scale = nlp.objective_scale(z0) if scale is None else scale
-    room = 0.0
+    sizes, rows = (np.ones(nlp.n), np.ones(nlp.m)) if scales is None else (scales.sizes, 1 / scales.reach[nlp.n :])
+    if scale is None:
+        scale = 1.0 if plain else boost * nlp.objective_scale(z0, sizes)
+    with np.errstate(over="ignore"):
+        limits = {"lbx": lower / sizes, "ubx": upper / sizes, "lbg": rows * nlp.lbg, "ubg": rows * nlp.ubg}
     if np.count_nonzero(nlp.lbg == nlp.ubg) > np.count_nonzero(lower < upper):
-        room = 1e-9 * (1 + np.abs(np.nan_to_num(nlp.lbg, neginf=0.0)))  # IPOPT refuses redundant equalities
-    limits = {"lbx": lower, "ubx": upper, "lbg": nlp.lbg - room, "ubg": nlp.ubg + room}
-    options = _OPTIONS | {"max_iter": max_iter} | (_WARM if warm else {})
-    run = (_cyipopt if engine == "cyipopt" else _casadi)(nlp, z0, scale, limits, options)
-    run.z, run.lam = np.clip(run.z, lower, upper), run.lam / (scale or 1.0)
-    return run
+        room = _ROOM * (1 + np.abs(np.nan_to_num(limits["lbg"], neginf=0.0)))
+        limits |= {"lbg": limits["lbg"] - room, "ubg": limits["ubg"] + room}
+    options: dict[str, Any] = _QUIET | {"max_iter": max_iter} | ({} if plain else _STRICT) | (_WARM if warm else {})
+    if boost > 1:
+        options["nlp_scaling_method"] = "none"
+    if seconds < math.inf:
+        options["max_wall_time"] = seconds
+    solver = _cyipopt if resolve(engine, nlp) == "cyipopt" else _casadi
+    run = solver(nlp, z0 / sizes, _Units(scale, sizes, rows), limits, options)
+    z, lam = np.clip(run.z * sizes, lower, upper), run.lam * np.r_[1 / sizes, rows] / (scale or 1.0)
+    return replace(run, z=z, lam=lam, z0=z0, max_iter=max_iter, relaxed=plain)
 
 
-def _casadi(nlp: Any, z0: Array, scale: float, limits: dict[str, Array], options: dict[str, Any]) -> Run:
-    import casadi as ca
-
-    solvers, key = nlp.__dict__.setdefault("_solvers", {}), tuple(options.items())
-    if key not in solvers:
-        quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False}
-        lean = {"no_nlp_grad": True, "calc_lam_p": False}
-        solvers[key] = ca.nlpsol("ipopt", "ipopt", nlp.symbols, {"ipopt": options, **quiet, **lean, **nlp.derivatives})
+def _casadi(nlp: Nlp, y0: Array, units: _Units, limits: dict[str, Array], options: dict[str, Any]) -> Run:
+    key = tuple(options.items())
+    if key not in nlp.solvers:
+        nlp.solvers[key] = _casadi_solver(nlp, options)
     begun = time.perf_counter()
-    out = solvers[key](x0=z0, p=scale, **limits)
-    seconds, stats = time.perf_counter() - begun, solvers[key].stats()
+    out = nlp.solvers[key](x0=y0, p=np.r_[units], **limits)
+    seconds, stats = time.perf_counter() - begun, nlp.solvers[key].stats()
     if stats["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # CasADi has swallowed Ctrl-C
         raise KeyboardInterrupt
     f, gradient, hessian = (stats.get(f"n_call_nlp_{name}", 0) for name in ("f", "grad_f", "hess_l"))
-    z, mu, lam = (out[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
+    y, mu, lam = (out[name].full().ravel() for name in ("x", "lam_x", "lam_g"))
     iterations = max(len(stats.get("iterations", {}).get("obj", [])) - 1, 0)
-    return Run(z, np.r_[mu, lam], stats["return_status"], iterations, (f, gradient, hessian), seconds)
+    return Run(y, np.r_[mu, lam], stats["return_status"], iterations, (f, gradient, hessian), seconds)
+
+
+def _casadi_solver(nlp: Nlp, options: dict[str, Any]) -> Any:
+    """CasADi's IPOPT round the model's own derivatives, with the units as its parameters."""
+    y, p = ca.MX.sym("y", nlp.n), ca.MX.sym("p", 1 + nlp.n + nlp.m)
+    weight, lam = ca.MX.sym("weight"), ca.MX.sym("lam", nlp.m)
+    scale, sizes, rows = ca.vertsplit(p, [0, 1, 1 + nlp.n, 1 + nlp.n + nlp.m])
+    z, own = sizes * y, nlp.derivatives
+
+    def stretched(matrix: Any, left: Any) -> Any:
+        i, j = matrix.sparsity().get_triplet()
+        return ca.MX(matrix.sparsity(), ca.vec(matrix.nz[:]) * ca.vec(left[i]) * ca.vec(sizes[j])) if i else matrix
+
+    (f, gradient), (g, jacobian) = own["grad_f"](z, scale), own["jac_g"](z, scale)
+    hessian = own["hess_lag"](z, scale, weight, rows * lam)
+    derivatives = {
+        "grad_f": ca.Function("nlp_grad_f", [y, p], [f, sizes * gradient]),
+        "jac_g": ca.Function("nlp_jac_g", [y, p], [rows * g, stretched(jacobian, rows)]),
+        "hess_lag": ca.Function("nlp_hess_l", [y, p, weight, lam], [stretched(hessian, sizes)]),
+    }
+    model = {"x": y, "p": p, "f": scale * nlp.parts_alone[0](z), "g": rows * nlp.parts_alone[1](z)}
+    quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False}
+    lean = {"no_nlp_grad": True, "calc_lam_p": False}
+    return ca.nlpsol("ipopt", "ipopt", model, {"ipopt": options, **quiet, **lean, **derivatives})
 
 
 class _Callbacks:
     """What cyipopt calls, counted and timed."""
 
-    def __init__(self, nlp: Any, scale: float) -> None:
+    def __init__(self, nlp: Nlp, units: _Units) -> None:
         import cyipopt
 
         self.calls: Counter[str] = Counter()
         self.seconds, self.iterations, self._refusal = 0.0, 0, cyipopt.CyIpoptEvaluationError
-        gradient, jacobian, hessian = nlp.numeric
-        self.objective = self._watched("f", lambda z: scale * nlp.f(z))
-        self.gradient = self._watched("gradient", lambda z: gradient(z, scale))
-        self.constraints = self._watched("g", nlp.g)
-        self.jacobian = self._watched("jacobian", lambda z: jacobian(z, scale))
-        self.hessian = self._watched("hessian", lambda z, lam, weight: hessian(z, scale, weight, lam))
-        self.jacobianstructure = jacobian.structure
-        self.hessianstructure = lambda: hessian.structure()[::-1]
+        (scale, sizes, rows), (gradient, jacobian, hessian) = units, nlp.numeric
+        (i, j), (k, l) = jacobian.structure(), hessian.structure()
+        of_jacobian, of_hessian = rows[i] * sizes[j], sizes[k] * sizes[l]
+        self.objective = self._watched("f", lambda y: scale * nlp.f(sizes * y))
+        self.gradient = self._watched("gradient", lambda y: sizes * gradient(sizes * y, scale))
+        self.constraints = self._watched("g", lambda y: rows * nlp.g(sizes * y))
+        self.jacobian = self._watched("jacobian", lambda y: of_jacobian * jacobian(sizes * y, scale))
+        self.hessian = self._watched(
+            "hessian", lambda y, lam, weight: of_hessian * hessian(sizes * y, scale, weight, rows * lam)
+        )
+        self.jacobianstructure = lambda: (i, j)
+        self.hessianstructure = lambda: (l, k)
+        if nlp.m and not i.size:  # every constraint is constant, and cyipopt refuses an empty Jacobian
+            self.jacobian, self.jacobianstructure = lambda y: np.zeros(1), lambda: (np.zeros(1, int),) * 2
 
     def _watched(self, name: str, function: Any) -> Any:
         def call(*arguments: Any) -> Any:
@@ -151,21 +236,22 @@ class _Callbacks:
 
     def intermediate(self, mode: int, iteration: int, *rest: Any) -> bool:
         self.iterations = iteration
-        return True
+        return self.calls["f"] <= _LOST * max(iteration, _LOST)
 
 
-def _cyipopt(nlp: Any, z0: Array, scale: float, limits: dict[str, Array], options: dict[str, Any]) -> Run:
+def _cyipopt(nlp: Nlp, y0: Array, units: _Units, limits: dict[str, Array], options: dict[str, Any]) -> Run:
     import cyipopt
 
-    calls = _Callbacks(nlp, scale)
+    calls = _Callbacks(nlp, units)
     problem = cyipopt.Problem(nlp.n, nlp.m, calls, limits["lbx"], limits["ubx"], limits["lbg"], limits["ubg"])
     for name, value in options.items():
         problem.add_option(name, value)
     begun = time.perf_counter()
-    z, info = problem.solve(z0)
+    with np.errstate(all="ignore"):
+        y, info = problem.solve(y0)
     seconds = time.perf_counter() - begun
     problem.close()
     lam = np.r_[info["mult_x_U"] - info["mult_x_L"], info["mult_g"]]
     counts = calls.calls["f"], calls.calls["gradient"], calls.calls["hessian"]
     status = _CODES.get(info["status"], f"IPOPT_status_{info['status']}")
-    return Run(z, lam, status, calls.iterations, counts, seconds, calls.seconds)
+    return Run(y, lam, status, calls.iterations, counts, seconds, calls.seconds)

@@ -1,4 +1,4 @@
-"""The KKT conditions, measured outside IPOPT, and Newton's method on them."""
+"""The KKT conditions at a point, measured outside IPOPT and on the point's own scales."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,22 +9,37 @@ from scipy import sparse
 from .linalg import Saddle, row_maxima
 from .nlp import Nlp
 from .result import Array, Matrix
+from .scales import EPS, SAME_DIGITS, Scales, measure
 
-TOLERANCE = 1e-6  # for the relative residuals
+TOLERANCE = 1e-6  # for each residual, relative to the terms that cancel in it
+FEASIBLE = 1e-9  # a relative breach that may be rounding. Only such a point is evidence against a reference
+_SAME_RANGE = 1e-14  # the same for a value near zero, as a share of the objective's range
+_LAST_DIGITS = 1e-13  # of f, below which IPOPT cannot balance a force against its barrier
+_SMALL = 100  # variables and constraints, up to which dense matrices are the faster
+_NOISE_MARGIN = 100  # one random sample of the rounding error may fall this far short of it
+_STEP_MARGIN = 10  # at a flat minimum, as of x⁴, Newton's step covers only a part of the way
 
 
 @dataclass
 class Point:
-    """A point with multipliers for (z, g(z)). Relative measures do not depend on the units of f or g."""
+    """A point with multipliers for (z, g(z))."""
 
     nlp: Nlp
     z: Array
     lam: Array
+    scales: Scales
 
     def __post_init__(self) -> None:
         nlp, z = self.nlp, self.z
-        self.f, self.c, self.s = nlp.f(z), nlp.rows(z), nlp.sizes(z)
+        self.f, self.c = nlp.f(z), nlp.rows(z)
         self.gradient, self.J, self.H = nlp.gradient(z), nlp.jacobian(z), nlp.hessian(z, self.lam[nlp.n :])
+
+    def moved_to(self, z: Array, lam: Array) -> "Point":
+        """A point nearby, on the same scales."""
+        return Point(self.nlp, np.clip(z, self.nlp.lbx, self.nlp.ubx), lam, self.scales)
+
+    def distance(self, z: Array) -> float:
+        return float(np.abs((z - self.z) / self.scales.sizes).max())
 
     @property
     def finite(self) -> bool:
@@ -33,111 +48,150 @@ class Point:
     @cached_property
     def A(self) -> Matrix:
         """The Jacobian of (z, g(z))."""
-        return sparse.vstack([sparse.eye_array(self.nlp.n, format="csr"), self.J], format="csr")
+        n, J = self.nlp.n, self.J
+        parts = np.r_[np.ones(n), J.data], np.r_[np.arange(n), J.indices], np.r_[np.arange(n), n + J.indptr]
+        return sparse.csr_array(parts, shape=(n + self.nlp.m, n))
 
-    @cached_property
-    def reach(self) -> Array:
-        """How far each entry of (z, g(z)) moves when the variables move by their own size."""
-        reach = abs(self.A) @ self.s
-        return np.where(reach > 0, reach, 1.0)
+    @property
+    def negligible(self) -> float:
+        """A change of f that does not make another value of it."""
+        scales = self.scales
+        typical = min(scales.range, self.nlp.n * scales.typical_weight)
+        return scales.rounding + SAME_DIGITS * min(abs(self.f), scales.range) + _SAME_RANGE * typical
 
     @cached_property
     def forces(self) -> Array:
-        """The size of the terms that cancel in each entry of the Lagrangian's gradient."""
-        terms = abs(self.H) @ self.s + abs(self.A).T @ np.abs(self.lam) + np.abs(self.gradient)
-        return np.asarray(terms + 1e-8 * (terms * self.s).max() / self.s + 1e-300)
+        """The size of the terms that cancel in each entry of the Lagrangian's gradient.
+
+        Each variable has its own, so that a stiff one hides no other. Where all its terms vanish, the floor is a
+        slope that changes f negligibly.
+        """
+        sizes = self.scales.sizes
+        terms = abs(self.H) @ sizes + abs(self.A).T @ np.abs(self.lam) + np.abs(self.gradient)
+        floor = self.scales.rounding + SAME_DIGITS * min(abs(self.f), self.scales.range)
+        return np.asarray(terms + floor / sizes + np.finfo(float).tiny)
 
     def strength(self, lam: Array) -> Array:
         """The largest share that each multiplier has in an entry of the Lagrangian's gradient."""
-        return np.asarray(np.abs(lam) * row_maxima(self.A, self.A.data / self.forces[self.A.indices]))
+        pulls = np.repeat(np.abs(lam), np.diff(self.A.indptr)) * self.A.data
+        with np.errstate(over="ignore"):
+            return row_maxima(self.A, pulls / self.forces[self.A.indices])
 
     @cached_property
     def violation(self) -> Array:
         lower, upper = self.nlp.limits
         return np.asarray(np.maximum(0.0, np.maximum(lower - self.c, self.c - upper)))
 
+    @property
+    def breach(self) -> float:
+        """The largest relative violation."""
+        return float((self.violation / self.scales.reach).max())
+
     @cached_property
-    def _defects(self) -> tuple[Array, Array]:
-        """The size of the Lagrangian's gradient, and how far each multiplier's row is from its limit."""
+    def stationarity(self) -> Array:
+        """The size of each entry of the Lagrangian's gradient."""
+        return np.asarray(np.abs(self.gradient + self.A.T @ self.lam))
+
+    @cached_property
+    def slack(self) -> Array:
+        """How far each row is from the limit that its multiplier's sign points at."""
         lower, upper = self.nlp.limits
-        slack = np.where(self.lam > 0, upper - self.c, np.where(self.lam < 0, self.c - lower, 0.0))
-        return np.abs(self.gradient + self.A.T @ self.lam), np.abs(slack)
+        return np.abs(np.where(self.lam > 0, upper - self.c, np.where(self.lam < 0, self.c - lower, 0.0)))
+
+    @property
+    def residual(self) -> float:
+        """The largest relative residual. A term that cannot change f by more than is negligible counts as none."""
+        sizes, reach = self.scales.sizes, self.scales.reach
+        unbalanced = (self.stationarity / self.forces)[self.stationarity * sizes > self._idle]
+        loose = np.minimum(self.slack / reach, self.strength(self.lam))
+        loose = loose[np.abs(self.lam) * np.minimum(self.slack, reach) > self._idle]
+        return float(np.max([self.breach, unbalanced.max(initial=0.0), loose.max(initial=0.0)]))
+
+    @property
+    def _idle(self) -> float:
+        """As `negligible`, but on the typical variable's weight, so that a stiff one excuses nothing."""
+        typical = min(self.scales.range, self.scales.typical_weight)
+        return float(self.scales.rounding + _LAST_DIGITS * abs(self.f) + SAME_DIGITS * typical)
 
     def residuals(self) -> dict[str, float]:
         """The largest absolute residuals, and the largest of all the relative ones."""
-        r, slack = self._defects
-        loose = np.minimum(slack / self.reach, self.strength(self.lam))
-        relative = np.max([(r / self.forces).max(), (self.violation / self.reach).max(), loose.max()])
         return {
-            "stationarity": float(r.max()),
+            "stationarity": float(self.stationarity.max()),
             "violation": float(self.violation.max()),
-            "complementarity": float(np.abs(self.lam * np.minimum(slack, self.reach)).max()),
-            "relative residual": float(relative),
+            "complementarity": float(np.abs(self.lam * np.minimum(self.slack, self.scales.reach)).max()),
+            "relative residual": self.residual,
         }
 
     def solves_in_norm(self) -> bool:
-        """Whether the residuals are tiny beside the largest force. Of a singular convex model, that fixes the value."""
-        r, slack = self._defects
-        gap = r @ self.s + np.abs(self.lam) @ np.minimum(slack, self.reach)
-        return bool(gap <= 1e-9 * (self.forces @ self.s) and (self.violation <= 1e-9 * self.reach).all())
+        """Whether the duality gap is tiny beside all the forces. Of a singular convex model, that fixes the value."""
+        sizes = self.scales.sizes
+        gap = self.stationarity @ sizes + np.abs(self.lam) @ np.minimum(self.slack, self.scales.reach)
+        return bool(gap <= SAME_DIGITS * (self.forces @ sizes) and self.breach <= FEASIBLE)
 
     def active(self, near: float) -> Array:
         """−1 or +1 for each entry of (z, g(z)) that is this near its lower or upper limit, relatively; else 0."""
-        below, above = self.c - self.nlp.limits[0], self.nlp.limits[1] - self.c
-        side = np.where(below < above, -1, 1) * (np.minimum(below, above) <= near * self.reach)
-        return np.where(self.nlp.limits[0] == self.nlp.limits[1], 1, side)
+        lower, upper = self.nlp.limits
+        below, above = self.c - lower, upper - self.c
+        close = np.minimum(below, above) <= near * np.r_[self.scales.sizes, self.scales.reach[self.nlp.n :]]
+        return np.where(lower == upper, 1, np.where(below < above, -1, 1) * close)
+
+    @property
+    def objective_scale(self) -> float:
+        """A factor that brings f's largest term to 1."""
+        largest = float((self.forces * self.scales.sizes).max())
+        return 1 / largest if 1 / np.finfo(float).max < largest < np.inf else 1.0
+
+    def system(self, H: Matrix, free: Array, rows: Array, softness: Array | None = None) -> Saddle:
+        """The KKT matrix of these variables and constraints, in the units of the scales."""
+        reach = self.scales.reach[self.nlp.n :][rows]
+        units = np.sqrt(self.objective_scale) * self.scales.sizes[free], 1 / (np.sqrt(self.objective_scale) * reach)
+        H, J = (H.toarray(), self.J.toarray()) if self.nlp.n + self.nlp.m <= _SMALL else (H, self.J)
+        return Saddle(H[free][:, free], J[rows][:, free], softness, np.concatenate(units))
+
+    def doubt(self, system: Saddle, free: Array, rows: Array, step: Array) -> Array:
+        """The uncertainty of z: Newton's step, and that which the rounding of the residuals would cause."""
+        own, n, random = np.abs(self.z), self.nlp.n, np.random.default_rng(0)
+        forces = abs(self.H) @ own + abs(self.J).T @ np.abs(self.lam[n:]) + np.abs(self.gradient)
+        terms = abs(self.J) @ own + np.abs(self.c[n:])
+        noise = np.zeros(n)
+        noise[free] = system.solve(*(EPS * v * random.normal(size=v.size) for v in (forces[free], terms[rows])))[0]
+        return np.asarray(np.nan_to_num(_STEP_MARGIN * np.abs(step) + _NOISE_MARGIN * np.abs(noise)))
+
+    def rescaled(self, doubt: Array, hint: Array | float = 0.0) -> "Point":
+        """The same point, on the scales that belong to it."""
+        self.scales = measure(self.nlp, self.z, doubt, hint, self.nlp.groups)
+        vars(self).pop("forces", None)
+        return self
 
 
-def _step(p: Point, H: Matrix, side: Array, scale: float) -> tuple[Array, Array]:
-    """Newton's step and its multipliers, with the entries that `side` marks held at their limits."""
-    n, (lower, upper) = p.nlp.n, p.nlp.limits
-    gap = np.where(side < 0, lower - p.c, np.where(side > 0, upper - p.c, 0.0))
-    free, rows = side[:n] == 0, side[n:] != 0
-    d, lam, J = gap[:n].copy(), np.where(rows, p.lam[n:], 0.0), p.J[rows]
-    r = p.gradient + p.J.T @ lam + H @ d
-    system = Saddle(scale * H[free][:, free], J[:, free])
-    d[free], change = system.solve(-scale * r[free], gap[n:][rows] - J @ d)
-    lam[rows] += change / scale
-    return d, np.r_[np.where(free, 0.0, -(p.gradient + p.J.T @ lam + H @ d)), lam]
+def survey(nlp: Nlp, z: Array, lam: Array, hint: Array | float = 0.0) -> Point:
+    """IPOPT's last iterate with its scales.
 
-
-def newton(nlp: Nlp, z: Array, lam: Array | None, near: float, radius: float) -> Point | None:
-    """The KKT point that an active-set Newton method reaches within `radius` of z, relatively; else None.
-
-    Unlike IPOPT it converges to saddles and maxima as readily as to minima, and ends exactly on its bounds.
+    IPOPT never reaches a bound, so which variables tend to zero is seen from the step to a barrier parameter of zero
+    (the predictor of Mehrotra, "On the implementation of a primal-dual interior point method").
     """
     with np.errstate(all="ignore"):
-        p = Point(nlp, np.clip(z, nlp.lbx, nlp.ubx), np.zeros(nlp.n + nlp.m) if lam is None else lam)
+        p = Point(nlp, z, lam, _provisional(nlp, z, hint))
         try:
-            return _iterate(p, lam is None, near, radius) if p.finite else None
+            return p.rescaled(_predictor_doubt(p) if p.finite else np.zeros(nlp.n), hint)
         except RuntimeError:  # a singular system
-            return None
+            return p.rescaled(np.zeros(nlp.n), hint)
 
 
-def _iterate(p: Point, estimate: bool, near: float, radius: float) -> Point | None:
-    nlp, start, (lower, upper) = p.nlp, p, p.nlp.limits
-    side, scale, last, changes, stuck = p.active(near), nlp.objective_scale(p.z), np.inf, 0, 0
-    if estimate and side[nlp.n :].any():
-        p = Point(nlp, p.z, _step(p, sparse.diags_array(1 / (scale * p.s), format="csr"), side, scale)[1])
-    for _ in range(100):
-        d, lam = _step(p, p.H, side, scale)
-        moved, margin = p.c + p.A @ d, 1e-13 * p.reach
-        opposed = (side * lam < 0) & (lower < upper)
-        leave = opposed & (p.strength(lam) > 1e-13)
-        enter = np.where(side == 0, (moved > upper + margin) * 1 - (moved < lower - margin), 0)
-        if leave.any() or enter.any():
-            side, changes = np.where(leave, 0, side + enter), changes + 1
-            if changes > 25:
-                return None
-            continue
-        z = np.where(side[: nlp.n] < 0, nlp.lbx, np.where(side[: nlp.n] > 0, nlp.ubx, p.z + d))
-        p = Point(nlp, np.clip(z, nlp.lbx, nlp.ubx), np.where(opposed, 0.0, lam))
-        if not (p.finite and np.abs((p.z - start.z) / start.s).max() <= radius):
-            return None
-        size = np.abs(d / p.s).max()
-        if size <= 1e-9 or 0.9 * last <= size <= 1e-5:  # converged, or down to the rounding error
-            return p if p.residuals()["relative residual"] <= TOLERANCE else None
-        last, stuck = size, (stuck + 1) * (size >= 0.9 * last)
-        if stuck > 8:
-            return None
-    return None
+def _provisional(nlp: Nlp, z: Array, hint: Array | float) -> Scales:
+    """Enough for one linear solve, which equilibrates its matrix anyway."""
+    sizes = np.maximum(np.maximum(np.abs(z), np.abs(nlp.x0)), hint)
+    sizes[sizes == 0] = sizes.max() or 1.0
+    rows = abs(nlp.jacobian(z)) @ sizes
+    return Scales(sizes, sizes == 0, np.r_[sizes, np.where(rows > 0, rows, 1.0)], 0 * sizes, 0.0, 0.0, 0.0, 0.0)
+
+
+def _predictor_doubt(p: Point) -> Array:
+    n, (lower, upper) = p.nlp.n, p.nlp.limits
+    stiffness = np.where(lower == upper, np.inf, np.nan_to_num(np.abs(p.lam) / p.slack, posinf=np.inf))
+    free, rows = np.isfinite(stiffness[:n]), stiffness[n:] > 0
+    system = p.system(p.H + sparse.diags_array(np.where(free, stiffness[:n], 0.0)), free, rows, 1 / stiffness[n:][rows])
+    gap = np.where(lower == upper, lower - p.c, np.sign(p.lam) * p.slack)[n:]
+    step = np.zeros(n)
+    step[free] = system.solve(-(p.gradient + p.J.T @ p.lam[n:])[free], gap[rows])[0]
+    return p.doubt(system, free, rows, np.where(step * p.z < 0, step, 0.0))

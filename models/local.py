@@ -1,93 +1,134 @@
 """From a start to a confirmed local minimum, or to the reason why there is none."""
 
+import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from .curvature import examine
+from .curvature import Curvature, examine
 from .engines import Run, ipopt
-from .kkt import TOLERANCE, Point, newton
+from .kkt import FEASIBLE, TOLERANCE, Point, survey
+from .newton import newton
 from .nlp import Nlp
 from .result import Array
 
-ENDINGS = {
-    "Infeasible_Problem_Detected": ("infeasible", "the model is infeasible: IPOPT converged to least violation"),
-    "Diverging_Iterates": ("unbounded", "the model is unbounded: IPOPT's iterates ran away"),
-    "Invalid_Number_Detected": ("not-confirmed", "the model or a derivative is NaN or infinite; try another start"),
-}
+_NEAR_LIMIT = 1e-7  # IPOPT ends this near an active limit, relatively, unless its multiplier vanishes
+_POLISH_RADIUS = 0.5  # Newton's method may move IPOPT's point this far, which a flat minimum needs
+_RESTARTS = 3  # from a saddle, or from a point that is not yet stationary
+_RESTART_ITERATIONS = 300  # from next to a solution, unless the run has needed more to get there
+_BOOST = 1e3  # of f at each further restart: the barrier may have outweighed a variable that barely matters
+_RAN_AWAY = 1e8  # times its start: no scaling of a model puts a minimizer there
+
+Outcome = Literal["minimum", "infeasible", "unbounded", "undefined", "not-confirmed"]
 
 
 @dataclass
 class Local:
-    """IPOPT's run, and `point` if it led to a minimum. `finding` is about the curvature, or says what failed."""
+    """Where a descent ended. At a minimum `finding` is about the curvature, and otherwise it says what failed."""
 
     run: Run
-    status: str
+    outcome: Outcome
     finding: str
-    point: Point | None = None
+    end: Point
+    flat: bool = False
+
+    @property
+    def confirmed(self) -> bool:
+        return self.outcome == "minimum"
+
+    @property
+    def ran_away(self) -> bool:
+        return self.outcome == "unbounded" or _far(self.run)
+
+    @property
+    def feasible(self) -> bool:
+        return bool(np.isfinite(self.end.f) and self.end.breach <= FEASIBLE)
 
 
-def descend(
-    nlp: Nlp,
-    z0: Array,
-    engine: str,
-    *,
-    max_iter: int = 3000,
-    warm: bool = False,
-    known: Local | None = None,
-    scale: float | None = None,
+def confirm(
+    nlp: Nlp, run: Run, engine: str, hint: Array | float = 0.0, restarts: int = _RESTARTS, known: float = math.nan
 ) -> Local:
-    """Run IPOPT, and check what it claims. It goes on from a saddle, and from a point that is not yet stationary.
+    """Check what IPOPT claims. Go on from a saddle, and from a point that is not yet stationary, on its own scales.
 
-    A run that ends at the `known` minimum is not checked again.
+    `hint` has the variables' sizes at another minimum, and `known` the value of one round which IPOPT has searched.
     """
-    run = ipopt(nlp, z0, engine, max_iter=max_iter, warm=warm, scale=scale)
-    if known and known.point and np.abs((run.z - known.point.z) / known.point.s).max() <= 1e-7:
-        return known
-    for attempt in range(4):
-        if run.status in ENDINGS:
-            break
-        point = _stationary(nlp, run)
+    failures = []
+    for restart in range(restarts + 1):
+        end = survey(nlp, run.z, run.lam, hint)
+        if (failure := _failure(run, end)) is not None:
+            return failure if failure.outcome == "unbounded" else _lowest([*failures, failure])
+        point = _stationary(end, run, hint, last_chance=restart == restarts)
         if point is None:
             finding, start = f"IPOPT ended with {run.status} where the KKT conditions do not hold", run.z
-            if attempt or run.status == "Maximum_Iterations_Exceeded":
-                return _failure(nlp, run, z0, finding)
+            failures.append(Local(run, "not-confirmed", finding, end))
+            if restart and not run.converged:
+                break
         else:
-            curvature = examine(point, engine)
+            curvature = examine(point, engine, search=not abs(point.f - known) <= point.negligible)
+            if curvature.flat and _lost_in_rounding(run, point):
+                return Local(run, "not-confirmed", "IPOPT's iterates ran so far that rounding hides f", point)
             if curvature.lower is None:
-                status = "optimal" if run.status == "Solve_Succeeded" else "acceptable"
-                return Local(run, status, curvature.finding, point)
-            finding, start = (
-                f"IPOPT ended at a point that is no minimum (curvature {curvature.finding})",
-                curvature.lower,
-            )
-        run = _joined(run, ipopt(nlp, start, engine, max_iter=max_iter, warm=True))
-    return Local(run, *ENDINGS.get(run.status) or ("not-confirmed", finding))
+                return _minimum(run, point, curvature)
+            finding = f"IPOPT ended at a point that is no minimum (curvature {curvature.finding})"
+            end, start = point, curvature.lower
+            failures.append(Local(run, "not-confirmed", finding, end))
+        if restart < restarts:
+            boost = _BOOST**restart if point is None else 1.0
+            most = min(run.max_iter, max(_RESTART_ITERATIONS, run.iterations))
+            run = run.then(ipopt(nlp, start, engine, scales=end.scales, boost=boost, max_iter=most, warm=True))
+    return _lowest(failures)
 
 
-def _stationary(nlp: Nlp, run: Run) -> Point | None:
-    point = newton(nlp, run.z, run.lam, 1e-7, 0.5)
-    for tiny in (1e-8, 1e-4):  # where all of x tends to zero, nothing relative tells how near it is
-        if point is None and np.abs(run.z).min() <= tiny:
-            point = newton(nlp, np.where(np.abs(run.z) <= tiny, 0.0, run.z), None, 1e-7, 0.5)
-    if point is None and run.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-        with np.errstate(all="ignore"):  # Newton's method needs regular constraints; IPOPT's own point may still do
-            point = Point(nlp, run.z, run.lam)
-            fits = point.residuals()["relative residual"] <= TOLERANCE or (nlp.convex and point.solves_in_norm())
-            return point if fits else None
-    return point
+def _lowest(failures: list[Local]) -> Local:
+    """The lowest feasible point on the way is not lost. Without one, the last ending is the reason."""
+    return min((one for one in failures if one.feasible), key=lambda one: one.end.f, default=failures[-1])
 
 
-def _failure(nlp: Nlp, run: Run, z0: Array, finding: str) -> Local:
+def _lost_in_rounding(run: Run, end: Point) -> bool:
+    return _outgrown(run) and end.scales.rounding > TOLERANCE * max(abs(end.f), abs(end.nlp.f(run.z0)))
+
+
+def _minimum(run: Run, point: Point, curvature: Curvature) -> Local:
+    return Local(run, "minimum", curvature.finding, point, curvature.flat)
+
+
+def _failure(run: Run, end: Point) -> Local | None:
+    """The endings from which there is no going on."""
+    if run.status == "Infeasible_Problem_Detected" and not end.breach <= TOLERANCE:
+        return Local(run, "infeasible", "IPOPT converged to a point of least violation", end)
+    if _ran_away(run, end):
+        return Local(run, "unbounded", "the objective fell without bound", end)
+    if run.status == "Invalid_Number_Detected" and not end.finite:
+        return Local(run, "undefined", "the model or a derivative is NaN or infinite; try another start", end)
+    if run.status == "Diverging_Iterates":
+        return Local(run, "not-confirmed", "IPOPT's iterates ran away, though the objective did not", end)
+    return None
+
+
+def _ran_away(run: Run, end: Point) -> bool:
+    """Whether both x and −f have outgrown the start, or −f twice over, at a feasible point that IPOPT does not claim."""
     with np.errstate(all="ignore"):
-        end = Point(nlp, run.z, run.lam)
-        feasible = (end.violation <= TOLERANCE * end.reach).all()
-    if feasible and np.abs(run.z).max() > 1e8 * max(1.0, np.abs(z0).max()) and end.f < nlp.f(z0):
-        return Local(run, *ENDINGS["Diverging_Iterates"])
-    return Local(run, "not-confirmed", finding + ("" if feasible else "; the model may be infeasible"))
+        first = abs(end.nlp.f(run.z0))
+    fell = end.f < -_RAN_AWAY * first if _far(run) else end.f < -(_RAN_AWAY**2) * first < 0 and not run.converged
+    return bool(fell and not end.breach > TOLERANCE)
 
 
-def _joined(first: Run, second: Run) -> Run:
-    f, gradient, hessian = (a + b for a, b in zip(first.evaluations, second.evaluations, strict=True))
-    iterations, seconds = first.iterations + second.iterations, first.seconds + second.seconds
-    return Run(second.z, second.lam, second.status, iterations, (f, gradient, hessian), seconds)
+def _far(run: Run) -> bool:
+    return not run.converged and (_outgrown(run) or run.status == "Diverging_Iterates")
+
+
+def _outgrown(run: Run) -> bool:
+    """A start of zero has no size to outgrow, and then the unit in which IPOPT has worked stands in."""
+    return bool(np.abs(run.z).max() > _RAN_AWAY * (np.abs(run.z0).max() or 1.0))
+
+
+def _stationary(end: Point, run: Run, hint: Array | float, last_chance: bool) -> Point | None:
+    """Newton's method needs regular constraints. Without them IPOPT's own point may still meet the conditions."""
+    if (point := newton(end, _NEAR_LIMIT, _POLISH_RADIUS, hint, downhill=True)) is not None:
+        return point
+    if not end.finite or not (end.breach <= FEASIBLE or last_chance) or (run.relaxed and not last_chance):
+        return None
+    with np.errstate(all="ignore"):
+        fits = end.residual <= TOLERANCE or (end.nlp.convex and end.solves_in_norm())
+    return end if fits and (run.converged or last_chance) else None

@@ -1,5 +1,7 @@
 """The one form that every model is brought to."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -13,6 +15,12 @@ from .linalg import positive_definite
 from .numeric import Numeric
 from .result import Array, Matrix
 
+_KINKS = {ca.OP_FABS: "abs", ca.OP_FMAX: "max", ca.OP_FMIN: "min", ca.OP_IF_ELSE_ZERO: "if", ca.OP_SIGN: "sign"}
+_EMBEDDED = ("Interface", "Newton", "RungeKutta", "Collocation")  # the classes of integrators and rootfinders
+_SEMIDEFINITE = -1e-12  # rounding can put a zero eigenvalue of the equilibrated Hessian this low
+_LARGE = 500  # variables and constraints
+_PER_INSTRUCTION, _PER_NONZERO = 1, 10  # the derivatives' cost, and the factorization's
+
 
 @dataclass
 class Nlp:
@@ -21,6 +29,7 @@ class Nlp:
     `controls` indexes the variables that users see; the others are states, which equalities determine.
     `starts` lists further starts; with None, a non-convex model gets seeded random ones.
     `quadratic` vouches that f is quadratic and g linear, where a call inside `function` hides that from CasADi.
+    `alike` says that the controls are values of one function, and the states of another.
     """
 
     function: Any  # z ↦ (f, g)
@@ -35,6 +44,7 @@ class Nlp:
     controls: Array | None = None
     starts: list[Array] | None = None
     quadratic: bool = False
+    alike: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -78,6 +88,11 @@ class Nlp:
         """The exact sparse derivatives, which both engines share."""
         z, p, f, g = self.symbols.values()
         gradient, jacobian, hessian, weight, lam = self._expressions
+        fixed = self.lbx == self.ubx
+        if fixed.any():
+            gradient = _tamed(gradient, lambda i, j: fixed[i])
+            jacobian = _tamed(jacobian, lambda i, j: fixed[j])
+            hessian = _tamed(hessian, lambda i, j: fixed[i] | fixed[j])
         return {
             "grad_f": ca.Function("nlp_grad_f", [z, p], [f, ca.densify(gradient)]),
             "jac_g": ca.Function("nlp_jac_g", [z, p], [g, jacobian]),
@@ -88,11 +103,21 @@ class Nlp:
     def numeric(self) -> tuple[Numeric, Numeric, Numeric]:
         """The gradient, the Jacobian and the upper triangle of the Lagrangian's Hessian."""
         d = self.derivatives
-        return Numeric(d["grad_f"], 1), Numeric(d["jac_g"], 1), Numeric(d["hess_lag"])
+        return Numeric(d["grad_f"], 1), Numeric(d["jac_g"], 1), Numeric(d["hess_lag"], triangle=True)
+
+    @cached_property
+    def parts_alone(self) -> tuple[Any, Any]:
+        """f and g as CasADi functions of their own."""
+        return self.function.slice("f", [0], [0]), self.function.slice("g", [0], [1])
 
     @cached_property
     def _values(self) -> tuple[Numeric, Numeric]:
-        return Numeric(self.function.slice("f", [0], [0])), Numeric(self.function.slice("g", [0], [1]))
+        return Numeric(self.parts_alone[0]), Numeric(self.parts_alone[1])
+
+    @cached_property
+    def solvers(self) -> dict[Any, Any]:
+        """CasADi's solvers of this model, by their options."""
+        return {}
 
     def f(self, z: Array) -> float:
         return float(self._values[0](z)[0])
@@ -112,8 +137,7 @@ class Nlp:
 
     def hessian(self, z: Array, lam: Any) -> Matrix:
         """∇²(f + λᵀg)."""
-        upper = self.numeric[2].matrix(z, 1.0, 1.0, lam)
-        return sparse.csr_array(upper + sparse.triu(upper, 1).T)
+        return self.numeric[2].matrix(z, 1.0, 1.0, lam)
 
     @cached_property
     def unused(self) -> Array:
@@ -140,20 +164,65 @@ class Nlp:
             error = np.abs(self.gradient(self.x0 + step) - g0 - H @ step)
             if not (error <= 1e-9 * (abs(H) @ np.abs(step) + np.abs(g0))).all():
                 return False
-        return positive_definite(H, -1e-12)
+        return positive_definite(H, _SEMIDEFINITE)
 
-    def objective_scale(self, z: Array) -> float:
-        """A factor that brings f's slope at z to about 10, so that nothing depends on f's units."""
+    @cached_property
+    def strictly_convex(self) -> bool:
+        return self.convex and positive_definite(self.hessian(self.x0, 0.0), -_SEMIDEFINITE)
+
+    def objective_scale(self, z: Array, sizes: Array) -> float:
+        """A factor that brings f's slope at z to about 10, so that IPOPT's run does not depend on f's units.
+
+        Where the gradient vanishes, that 1% of the `sizes` away stands in for it.
+        """
         with np.errstate(all="ignore"):
-            slopes = np.abs(np.r_[self.gradient(z), 1e-2 * self.hessian(z, 0.0).data])
+            H = self.hessian(z, 0.0).tocoo()
+            slopes = np.abs(np.r_[sizes * self.gradient(z), 1e-2 * H.data * sizes[H.row] * sizes[H.col]])
         slope = slopes[np.isfinite(slopes)].max(initial=0.0)
         return float(10 / slope) if slope > 1e-300 else 1.0
 
-    def sizes(self, z: Array) -> Array:
-        """The size against which a change of each variable counts: its own, but no less than a typical one."""
-        size = np.abs(z)
-        floor = min(1.0, max(size.max(), np.abs(z - self.x0).max())) or 1.0
-        return np.asarray(np.maximum(size, max(floor, np.sort(size)[(z.size - 1) // 2])))
+    @property
+    def large(self) -> bool:
+        """Whether IPOPT's time on it is felt."""
+        return self.n + self.m > _LARGE or self.operations == math.inf
+
+    @property
+    def groups(self) -> list[Array]:
+        """The sets of variables that share a size: the controls and the states, where they are `alike`."""
+        if not self.alike:
+            return []
+        controls = np.arange(self.n) if self.controls is None else self.controls
+        return [controls, np.setdiff1d(np.arange(self.n), controls)]
+
+    @cached_property
+    def operations(self) -> float:
+        """A measure of what one of IPOPT's iterations costs, which is the same on every machine."""
+        if any(part.class_name().endswith(_EMBEDDED) for part in self._parts):
+            return math.inf
+        instructions = sum(part.n_instructions() for part in self._parts if part.is_a("SXFunction"))
+        nonzeros = self._expressions[1].nnz() + self._expressions[2].nnz()
+        return float(_PER_INSTRUCTION * instructions + _PER_NONZERO * (nonzeros + self.n + self.m))
+
+    @cached_property
+    def _parts(self) -> list[Any]:
+        """The model's function, and all that it calls."""
+        return [self.function, *self.function.find_functions()]
+
+    @property
+    def kinks(self) -> list[str]:
+        """The names of the model's operations that are not smooth."""
+        written = (part for part in self._parts if part.is_a("SXFunction") or part.is_a("MXFunction"))
+        used = {part.instruction_id(k) for part in written for k in range(part.n_instructions())}
+        return [name for code, name in _KINKS.items() if code in used]
+
+
+def _tamed(matrix: Any, chosen: Callable[[Array, Array], Array]) -> Any:
+    """The matrix with zero for NaN or infinity in the chosen entries. √p has no slope at a p that is fixed at 0."""
+    rows, columns = (np.array(index, dtype=int) for index in matrix.sparsity().get_triplet())
+    at, out = np.flatnonzero(chosen(rows, columns)).tolist(), type(matrix)(matrix)
+    if at:
+        out.nz[at] = ca.if_else(ca.fabs(matrix.nz[at]) < ca.inf, matrix.nz[at], 0)
+    return out
 
 
 def assemble(z: Any, f: Any, g: Any = None, *, x0: Any = 0.0, **given: Any) -> Nlp:

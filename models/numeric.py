@@ -9,9 +9,14 @@ from .result import Array, Matrix
 
 
 class Numeric:
-    """Evaluates one output of a function into a buffer, and returns a copy of its nonzeros."""
+    """Evaluates one output of a function into a buffer, and returns a copy of its nonzeros.
 
-    def __init__(self, function: Any, output: int = 0) -> None:
+    With `triangle` the output is the upper triangle of a symmetric matrix.
+    """
+
+    def __init__(self, function: Any, output: int = 0, triangle: bool = False) -> None:
+        self._triangle = triangle
+        self._order: Matrix | None = None
         self._function, self._pattern = function, function.sparsity_out(output)
         self._buffer, self._evaluate = function.buffer()
         self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
@@ -42,4 +47,15 @@ class Numeric:
 
     def matrix(self, *arguments: Any) -> Matrix:
         """The output as a sparse matrix."""
-        return sparse.csc_array((self(*arguments), *self._compressed()), shape=self._pattern.shape).tocsr()
+        if self._order is None:
+            self._order = self._positions()
+        order = self._order
+        return sparse.csr_array((self(*arguments)[order.data], order.indices.copy(), order.indptr.copy()), order.shape)
+
+    def _positions(self) -> Matrix:
+        """For each entry of the matrix, which of the output's nonzeros it is."""
+        counted = sparse.csc_array((np.arange(1, self._output.size + 1), *self._compressed()), self._pattern.shape)
+        order = sparse.csr_array(counted + sparse.triu(counted, 1).T if self._triangle else counted)
+        order.sort_indices()
+        order.data -= 1
+        return order

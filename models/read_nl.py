@@ -1,4 +1,4 @@
-"""AMPL's text .nl format, as Gay describes it in "Writing .nl Files".
+"""AMPL's .nl format, text and binary, as Gay describes it in "Writing .nl Files".
 
 CasADi's own importer fails on labels, suffixes, if and min/max, and silently changes what it cannot represent.
 """
@@ -6,14 +6,16 @@ CasADi's own importer fails on labels, suffixes, if and min/max, and silently ch
 import operator
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial, reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from .errors import ModelError
+from .nl_tokens import Binary, Text, Tokens
 from .nlp import Nlp
 from .sparse_rows import assemble_rows, total
 
@@ -37,52 +39,75 @@ _OPERATORS: dict[int, tuple[int, Callable[..., Any]]] = {
     54: (0, total),
     77: (1, lambda a: a * a),
 }
+_CONSTANTS = {"n": "d", "s": "h", "l": "i"}
+_HEADER_LINES = 10
+_BYTE_ORDERS = {1: "<", 2: ">"}  # by the header's "arith"; a writer may leave that out
+_REAL_SUFFIX = 4  # the bit in a suffix's kind which says that its values are real
+
+
+class _Header(NamedTuple):
+    variables: int
+    constraints: int
+    objectives: int
+    nonzeros: int
+    byte_orders: str
+
+
+def _read_header(lines: list[str]) -> _Header:
+    if len(lines) < _HEADER_LINES:
+        raise EOFError
+    counts = [[int(word) for word in line.partition("#")[0].split()] for line in lines[1:_HEADER_LINES]]
+    sizes, nonlinear, _, _, functions, discrete, nonzeros, *_ = counts
+    for found, what in (
+        (sizes[2] > 1, f"several objectives ({sizes[2]})"),
+        (any(discrete), "integer or binary variables"),
+        (functions[1], "external functions"),
+        (any(sizes[5:]) or any(nonlinear[2:4]), "logical or complementarity constraints"),
+        (not sizes[1] and not sizes[2], "neither an objective nor constraints"),
+    ):
+        if found:
+            raise ModelError(f"the model has {what}, which is not supported")
+    arith = functions[2] if len(functions) > 2 else 0
+    return _Header(sizes[0], sizes[1], sizes[2], sum(nonzeros[:2]), _BYTE_ORDERS.get(arith, "<>"))
 
 
 class _Reader:
-    def __init__(self, lines: list[str]) -> None:
-        self.lines, self.at = lines, 1
-        header = [[int(word) for word in self.words()] for _ in range(9)]
-        self.n, self.m, objectives = header[0][:3]
-        for found, what in (
-            (objectives > 1, f"several objectives ({objectives})"),
-            (objectives < 1, "no objective"),
-            (any(header[5]), "integer or binary variables"),
-            (header[4][1], "external functions"),
-            (any(header[0][5:]) or any(header[1][2:4]), "logical or complementarity constraints"),
-        ):
-            if found:
-                raise ModelError(f"the model has {what}, which is not supported")
-        if self.n + self.m > len(lines):
+    """Row 0 is the objective, which is zero for a system of equations."""
+
+    def __init__(self, header: _Header, tokens: Tokens) -> None:
+        self.header, self.tokens = header, tokens
+        self.n, self.m = header.variables, header.constraints
+        if self.n + self.m > tokens.left:
             raise EOFError
-        self.z, self.nonzeros = ca.SX.sym("z", self.n), sum(header[6][:2])
+        self.z = ca.SX.sym("z", self.n)
         self.symbols = dict(enumerate(self.z.elements()))
-        self.rows: dict[int, Any] = {}
+        self.rows: dict[int, Any] = {} if header.objectives else {0: 0.0}
         self.terms: list[tuple[int, int, float]] = []
         self.limits: dict[str, list[tuple[float, float, str]]] = {} if self.m else {"r": []}
         self.x0, self.sense = np.zeros(self.n), 1.0
 
-    def words(self) -> list[str]:
-        if self.at >= len(self.lines):
-            raise EOFError
-        self.at += 1
-        return self.lines[self.at - 1].partition("#")[0].split()
+    def integers(self, count: int) -> list[int]:
+        return [int(value) for value in self.tokens.rest("i" * count)]
 
-    def pairs(self, count: str) -> list[tuple[int, float]]:
-        return [(int(i), float(value)) for i, value in (self.words() for _ in range(int(count)))]
+    def pairs(self, count: int, kinds: str = "id") -> list[tuple[int, float]]:
+        return [(int(i), value) for i, value in (self.tokens.record(kinds) for _ in range(count))]
+
+    def operator(self) -> tuple[int, Callable[..., Any]]:
+        (code,) = self.integers(1)
+        if code not in _OPERATORS:
+            raise ModelError(f"the operator o{code} {self.tokens.where} is not supported")
+        count, function = _OPERATORS[code]
+        return count or int(self.tokens.record("i")[0]), function
 
     def expression(self) -> Any:
         """Prefix notation, without recursion."""
         pending: list[tuple[int, Callable[..., Any], list[Any]]] = []
         while True:
-            word = "".join(self.words())
-            if word[0] == "o":
-                if int(word[1:]) not in _OPERATORS:
-                    raise ModelError(f"the operator {word} on line {self.at} is not supported")
-                count, function = _OPERATORS[int(word[1:])]
-                pending.append((count or int(self.words()[0]), function, []))
+            key = self.tokens.key()
+            if key == "o":
+                pending.append((*self.operator(), []))
                 continue
-            value = {"v": lambda s: self.symbols[int(s)], "n": float, "s": float, "l": float}[word[0]](word[1:])
+            value = self.symbols[self.integers(1)[0]] if key == "v" else float(self.tokens.rest(_CONSTANTS[key])[0])
             while pending:
                 count, function, arguments = pending[-1]
                 arguments.append(value)
@@ -93,36 +118,54 @@ class _Reader:
                 return value
 
     def limit(self) -> tuple[float, float, str]:
-        kind, *numbers = self.words()
-        a, b = [*map(float, numbers), np.nan, np.nan][:2]
+        kind = self.tokens.key()
+        numbers = self.tokens.rest({"0": "dd", "3": ""}.get(kind, "d"))
+        a, b = [*numbers, np.nan, np.nan][:2]
         sides = {"0": (a, b), "1": (-np.inf, a), "2": (a, np.inf), "3": (-np.inf, np.inf), "4": (a, a)}[kind]
-        return *sides, self.lines[self.at - 1].partition("#")[2].strip()
+        return *sides, self.tokens.label()
 
-    def segment(self, letter: str, first: str, rest: list[str]) -> None:
-        if letter in "CO":
-            self.sense = -1.0 if letter == "O" and int(rest[0]) else self.sense
-            self.rows[int(first) + (letter == "C")] = self.expression()
-        elif letter in "JG":
-            self.terms += [(int(first) + (letter == "J"), j, a) for j, a in self.pairs(rest[0])]
-        elif letter == "V":
-            linear = sum(a * self.symbols[j] for j, a in self.pairs(rest[0]))
-            self.symbols[int(first)] = linear + self.expression()
-        elif letter in "rb":
-            self.limits[letter] = [self.limit() for _ in range(self.m if letter == "r" else self.n)]
-        elif letter == "x":
-            for j, value in self.pairs(first):
-                self.x0[j] = value
-        elif letter == "S" and rest[1] in ("sosno", "sos"):
+    def suffix(self) -> None:
+        kind, count = self.integers(2)
+        if self.tokens.name() in ("sosno", "sos"):
             raise ModelError("the model has special ordered sets, which are not supported")
-        else:
-            for _ in range(int({"S": rest, "d": [first], "k": [first]}[letter][0])):
-                self.words()
+        self.pairs(count, "id" if kind & _REAL_SUFFIX or isinstance(self.tokens, Text) else "ii")
+
+    def segment(self, letter: str) -> None:
+        match letter:
+            case "C":
+                (row,) = self.integers(1)
+                self.rows[row + 1] = self.expression()
+            case "O":
+                row, maximize = self.integers(2)
+                self.sense = -1.0 if maximize else 1.0
+                self.rows[row] = self.expression()
+            case "J" | "G":
+                row, count = self.integers(2)
+                self.terms += [(row + (letter == "J"), j, a) for j, a in self.pairs(count)]
+            case "V":
+                index, count, _ = self.integers(3)
+                linear = sum(a * self.symbols[j] for j, a in self.pairs(count))
+                self.symbols[index] = linear + self.expression()
+            case "r" | "b":
+                self.limits[letter] = [self.limit() for _ in range(self.m if letter == "r" else self.n)]
+            case "x":
+                for j, value in self.pairs(*self.integers(1)):
+                    self.x0[j] = value
+            case "d":
+                self.pairs(*self.integers(1))
+            case "k":
+                for _ in range(*self.integers(1)):
+                    self.tokens.record("i")
+            case "S":
+                self.suffix()
+            case _:
+                raise ValueError(letter)
 
     def model(self, path: Path) -> Nlp:
-        while self.at < len(self.lines):
-            if words := self.words():
-                self.segment(words[0][0], words[0][1:], words[1:])
-        if len(self.terms) < self.nonzeros or len(self.limits) < 2 or self.rows.keys() != set(range(self.m + 1)):
+        while self.tokens.left:
+            self.segment(self.tokens.key())
+        whole = len(self.terms) >= self.header.nonzeros and len(self.limits) == 2
+        if not whole or self.rows.keys() != set(range(self.m + 1)):
             raise EOFError
         given: dict[str, Any] = {"x0": self.x0, "sense": self.sense}
         for letter, side, names, suffix in (("b", "x", "names", ".col"), ("r", "g", "row_names", ".row")):
@@ -134,22 +177,44 @@ class _Reader:
         return assemble_rows(self.z, [self.rows[i] for i in range(self.m + 1)], self.terms, **given)
 
 
+def _open_text(data: bytes) -> tuple[_Header, Tokens]:
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    lines = text.lstrip().splitlines()
+    if not lines or lines[0][0] != "g":
+        raise ModelError("it is not an .nl file")
+    if not text.rstrip(" \t").endswith(("\n", "\r")):  # its last number may have lost digits
+        raise ModelError("the file is truncated: its last line has no line end")
+    return _read_header(lines), Text(lines, _HEADER_LINES)
+
+
+def _open_binary(data: bytes) -> tuple[_Header, Tokens]:
+    """The header is text. Where it leaves the byte order open, that in which the body can be read is taken."""
+    *lines, body = data.split(b"\n", _HEADER_LINES)
+    header = _read_header([line.decode(errors="replace") for line in lines])
+    start = len(data) - len(body)
+    *others, usual = reversed(header.byte_orders)
+    order = next((order for order in others if _readable(header, Binary(data, start, order))), usual)
+    return header, Binary(data, start, order)
+
+
+def _readable(header: _Header, tokens: Binary) -> bool:
+    with suppress(EOFError, ValueError, LookupError, TypeError):
+        reader = _Reader(header, tokens)
+        while tokens.left:
+            reader.segment(tokens.key())
+        return True
+    return False
+
+
 def read_nl(file: str | os.PathLike[str]) -> Nlp:
     """Names come from the file's labels, or from .col and .row files beside it."""
-    path, reader = Path(file), None
+    path, tokens = Path(file), None
     try:
         if path.stat().st_size > MAX_BYTES:
             raise ModelError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
         data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-        lines = text.lstrip().splitlines()
-        if not lines or lines[0][0] != "g":
-            binary = text[:1] == "b" and text[1:2].isdigit()
-            raise ModelError("it is a binary .nl file; write it as text" if binary else "it is not an .nl file")
-        if not text.rstrip(" \t").endswith(("\n", "\r")):  # its last number may have lost digits
-            raise ModelError("the file is truncated: its last line has no line end")
-        reader = _Reader(lines)
-        return reader.model(path)
+        header, tokens = _open_binary(data) if data[:1] == b"b" and data[1:2].isdigit() else _open_text(data)
+        return _Reader(header, tokens).model(path)
     except OSError as error:
         cause = error.strerror
     except EOFError:
@@ -157,5 +222,5 @@ def read_nl(file: str | os.PathLike[str]) -> Nlp:
     except ModelError as error:
         cause = str(error)
     except (ValueError, LookupError, TypeError):
-        cause = f"the file is malformed or truncated, {f'on line {reader.at}' if reader else 'in its header'}"
+        cause = f"the file is malformed or truncated, {tokens.where if tokens else 'in its header'}"
     raise ModelError(f"cannot read {path}: {cause}")

@@ -1,7 +1,8 @@
 """Pyomo models, translated to CasADi by Pyomo's expression visitor."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
@@ -44,7 +45,7 @@ _RULES: dict[type, Any] = {
 
 
 class _Translator(expr.StreamBasedExpressionVisitor):  # type: ignore[misc]
-    """Fixed variables and parameters become their current values."""
+    """Parameters and fixed integer variables become their current values."""
 
     def __init__(self, symbol: Callable[[Any], Any]) -> None:
         super().__init__()
@@ -111,29 +112,59 @@ def read_pyomo(model: Any) -> Nlp:
         return index[id(v)]
 
     translator = _Translator(lambda v: symbols[column(v)])
+    limits, bodies = [], [objective.expr]
+    for constraint in constraints:
+        with _blamed(constraint):
+            lower, body, upper = constraint.to_bounded_expression(True)
+        limits.append((lower, upper))
+        bodies.append(body)
     expressions: list[Any] = []
     terms: list[tuple[int, int, float]] = []
-    limits = []
-    for i, part in enumerate([objective, *constraints]):
-        try:
-            lower, body, upper = part.to_bounded_expression(True) if i else (None, part.expr, None)
-            linear = generate_standard_repn(body, quadratic=False) if i else None
-            if linear is not None and linear.nonlinear_expr is None:
-                expressions.append(float(linear.constant))
-                terms += [(i, column(v), a) for v, a in zip(linear.linear_vars, linear.linear_coefs, strict=True)]
-            else:
-                expressions.append(translator.walk_expression(body))
-        except ModelError:
-            raise
-        except (ValueError, TypeError, ArithmeticError) as error:
-            raise ModelError(f"{part.name} cannot be evaluated: {str(error).strip().splitlines()[0]}") from None
-        limits.append((lower, upper))
+    with _released([v for v in variables if v.fixed and v.is_continuous()]):
+        for i, (part, body) in enumerate(zip([objective, *constraints], bodies, strict=True)):
+            with _blamed(part):
+                if i and (linear := _linear(body)) is not None:
+                    expressions.append(float(linear.constant))
+                    terms += [(i, column(v), a) for v, a in zip(linear.linear_vars, linear.linear_coefs, strict=True)]
+                else:
+                    expressions.append(translator.walk_expression(body))
     lbx, ubx = _sides([(v.value, v.value) if v.fixed else v.bounds for v in variables])
-    lbg, ubg = _sides(limits[1:])
+    lbg, ubg = _sides(limits)
     x0 = np.array([np.clip(0.0, lbx[j], ubx[j]) if v.value is None else v.value for j, v in enumerate(variables)])
     names = {"names": [v.name for v in variables], "row_names": [c.name for c in constraints]}
     sense = 1.0 if objective.is_minimizing() else -1.0
     return assemble_rows(z, expressions, terms, x0=x0, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg, sense=sense, **names)
+
+
+@contextmanager
+def _blamed(part: Any) -> Iterator[None]:
+    try:
+        yield
+    except ModelError:
+        raise
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise ModelError(f"{part.name} cannot be evaluated: {str(error).strip().splitlines()[0]}") from None
+
+
+@contextmanager
+def _released(fixed: list[Any]) -> Iterator[None]:
+    """A fixed variable is one with equal bounds: it has a derivative and a multiplier. Pyomo would drop it."""
+    try:
+        for v in fixed:
+            v.fixed = False
+        yield
+    finally:
+        for v in fixed:
+            v.fixed = True
+
+
+def _linear(body: Any) -> Any:
+    """Pyomo's linear form of the expression, if it has one."""
+    try:
+        form = generate_standard_repn(body, quadratic=False)
+    except ValueError:  # it knows neither max nor min
+        return None
+    return form if form.nonlinear_expr is None else None
 
 
 def _sides(pairs: list[tuple[Any, Any]]) -> tuple[list[float], list[float]]:

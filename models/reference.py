@@ -1,96 +1,107 @@
-"""A reference: the best confirmed minimum over several starts."""
+"""A reference: the best confirmed minimum over several starts, or the reason why there is none."""
 
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import engines
-from .local import ENDINGS, Local, descend
+from .local import Local
 from .nlp import Nlp
 from .read import read
-from .result import Array, Reference
+from .result import Reference
+from .search import Effort, Search
 
 
-def solve(model: Any, *, engine: str | None = None, **data: Any) -> Reference:
+class Solution(NamedTuple):
+    """A reference, and the confirmed minimum that it was made from."""
+
+    reference: Reference
+    best: Local | None
+
+
+def solve(model: Any, *, engine: str | None = None, starts: int | None = None, **data: Any) -> Reference:
     """Solve a CasADi nlp dict or Opti, a Pyomo model or an .nl file with IPOPT, and confirm the result.
 
     A dict takes x0, lbx, ubx, lbg, ubg and p as keywords, as CasADi's solvers do; the other models take x0.
     `engine` is "cyipopt" (the default where it is installed) or "casadi". The model is left unchanged.
+    `starts` is the number of starts, by default as many as a budget allows. Ctrl-C keeps the best minimum so far.
     Raises ModelError, a ValueError, for a model that is malformed or out of scope.
     """
     engine = engines.choose(engine)
-    nlp = read(model, **data)
-    tried = [descend(nlp, nlp.x0, engine)]
-    if not (nlp.convex and tried[0].point):
-        patience = 1000 if nlp.starts else max(200, min(2 * tried[0].run.iterations, 500))
-        tried += [descend(nlp, start, engine, max_iter=patience, known=tried[0]) for start in _starts(nlp, engine)]
-    if nlp.starts and len(_distinct(tried)) > 1:  # which minimum a start leads to also depends on the scaling
-        tried += [descend(nlp, start, engine, max_iter=1000, scale=1.0) for start in nlp.starts]
-    minima = _distinct(tried)
-    best = minima[0] if minima else _reason(nlp, tried[0], engine)
-    runaway = "; it is only local, since from another start the objective fell without bound"
-    run, p = best.run, best.point
-    evidence = {
-        "engine": engines.describe(engine),
-        "IPOPT status": run.status,
-        "variables": nlp.n,
-        "constraints": nlp.m,
-        "starts": len(tried),
-        "iterations": run.iterations,
-        "evaluations": list(run.evaluations),
-        "seconds": run.seconds,
-    }
-    if p is None:
-        unknown = np.full(nlp.m, np.nan), np.full(nlp.n, np.nan)
-        return Reference(np.nan, np.full(nlp.n, np.nan), best.status, best.finding, *unknown, nlp.names, [], evidence)
-    return Reference(
+    return solve_nlp(read(model, **data), engine, Effort(starts, interruptible=True)).reference
+
+
+def solve_nlp(nlp: Nlp, engine: str, effort: Effort) -> Solution:
+    search = Search(nlp, engine, effort)
+    search.run()
+    if not search.minima:
+        return Solution(_none_found(search), None)
+    best = search.minima[0]
+    p, (status, message) = best.end, _claim(search)
+    reference = Reference(
         nlp.sense * p.f + 0.0,
         p.z,
-        best.status,
-        "the KKT conditions and the curvature were confirmed outside IPOPT"
-        + (runaway if any(local.status == "unbounded" for local in tried) else ""),
+        status,
+        message,
         nlp.sense * p.lam[nlp.n :] + 0.0,
         nlp.sense * p.lam[: nlp.n] + 0.0,
         nlp.names,
-        [(nlp.sense * local.point.f, local.point.z) for local in minima if local.point],
-        evidence | p.residuals() | {"curvature": best.finding, "convex": nlp.convex},
+        [(nlp.sense * local.end.f, local.end.z) for local in search.minima],
+        _evidence(search, best) | p.residuals() | {"curvature": best.finding, "convex": nlp.convex},
     )
+    return Solution(reference, best)
 
 
-def _reason(nlp: Nlp, first: Local, engine: str) -> Local:
-    """Why there is no minimum. IPOPT's iterates can also run away where no point is feasible."""
-    if nlp.m and first.status != "infeasible":
-        run = engines.ipopt(nlp, nlp.x0, engine, scale=0.0, max_iter=500)
-        if run.status == "Infeasible_Problem_Detected":
-            return Local(run, *ENDINGS[run.status])
-    return first
+def _claim(search: Search) -> tuple[str, str]:
+    """The status and the message of the best minimum."""
+    message = "the KKT conditions and the curvature were confirmed outside IPOPT"
+    if search.cut_short:
+        message += f"; {search.cut_short} ended the search after {search.starts} starts"
+    if (lower := search.lowest_unconfirmed()) is None:
+        return "optimal" if search.minima[0].run.status == "Solve_Succeeded" else "acceptable", message
+    if lower.outcome == "unbounded":
+        return "local-only", f"{message}; it is only local, since from another start the objective fell without bound"
+    better = f"a {'lower' if search.nlp.sense > 0 else 'higher'} feasible point of value"
+    return "local-only", f"{message}; but {better} {search.nlp.sense * lower.end.f:.8g} exists, which is not confirmed"
 
 
-def _starts(nlp: Nlp, engine: str) -> Iterator[Array]:
-    """The model's own further starts; else a feasible one, and seeded random ones ever further from x0."""
-    if nlp.starts is not None:
-        yield from nlp.starts
-        return
-    x0 = np.clip(nlp.x0, nlp.lbx, nlp.ubx)
-    g = nlp.g(x0)
-    if not ((nlp.lbg <= g) & (g <= nlp.ubg)).all():
-        yield engines.ipopt(nlp, x0, engine, scale=0.0, max_iter=200).z
-    random, size = np.random.default_rng(0), np.maximum(1.0, np.abs(x0))
-    for radius in (0.5, 1, 1, 2, 2, 2, 4, 4, 4, 8) if nlp.n <= 50 else (0.5, 2) if nlp.n <= 2000 else (0.1,):
-        yield random.uniform(np.maximum(nlp.lbx, x0 - radius * size), np.minimum(nlp.ubx, x0 + radius * size))
+def _none_found(search: Search) -> Reference:
+    nlp = search.nlp
+    status, message = _reason(search)
+    unknown = np.full(nlp.m, np.nan), np.full(nlp.n, np.nan)
+    evidence = _evidence(search, search.failures[0])
+    return Reference(np.nan, np.full(nlp.n, np.nan), status, message, *unknown, nlp.names, [], evidence)
 
 
-def _distinct(tried: list[Local]) -> list[Local]:
-    """The minima of different value, best first. Of equal ones the earliest start's is kept."""
-    kept: list[Local] = []
-    for local in tried:
-        if (p := local.point) is None:
-            continue
-        rounding = 1e-13 * abs(p.f) + 1e-14 * (p.forces * p.s).max()
-        if not any(
-            q.point and (abs(q.point.f - p.f) <= rounding or np.abs((q.point.z - p.z) / p.s).max() <= 1e-6)
-            for q in kept
-        ):
-            kept.append(local)
-    return sorted(kept, key=lambda local: local.point.f if local.point else np.inf)
+def _reason(search: Search) -> tuple[str, str]:
+    """Infeasible and unbounded need the evidence of every start at which the model is defined."""
+    tried = [one for one in search.failures if one.outcome != "undefined"]
+    if not tried:
+        return "not-confirmed", search.failures[0].finding
+    local = f"from each of {len(tried)} starts; this finding is local"
+    if all(one.outcome == "unbounded" for one in tried):
+        return "unbounded", f"the model seems unbounded: the objective fell without bound {local}"
+    feasible = [one for one in tried if one.feasible and not one.ran_away]  # far out, rounding hides a breach
+    if not feasible and any(one.outcome == "infeasible" for one in tried):
+        return "infeasible", f"the model seems infeasible: IPOPT ended at a point that breaks a constraint {local}"
+    finding = tried[0].finding
+    if runaways := sum(one.outcome == "unbounded" for one in tried):
+        finding = f"from {runaways} of {len(tried)} starts the objective fell without bound, so it may be unbounded"
+    elif not feasible and search.nlp.m:
+        finding += "; the model may be infeasible"
+    if kinks := search.nlp.kinks:
+        finding += f"; the model uses {' and '.join(kinks)}, and a kink at the solution cannot be confirmed"
+    return "not-confirmed", finding
+
+
+def _evidence(search: Search, local: Local) -> dict[str, Any]:
+    return {
+        "engine": engines.describe(search.engine),
+        "IPOPT status": local.run.status,
+        "variables": search.nlp.n,
+        "constraints": search.nlp.m,
+        "starts": search.starts,
+        "iterations": local.run.iterations,
+        "evaluations": list(local.run.evaluations),
+        "seconds": local.run.seconds,
+    }

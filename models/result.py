@@ -14,6 +14,7 @@ class Reference:
     """A local optimum that was confirmed outside IPOPT, or the reason why there is none.
 
     status   "optimal"; "acceptable" (IPOPT stopped short of its tolerance, and the checks confirmed the point);
+             "local-only" (confirmed, but the search saw a better feasible point that it could not confirm);
              or, with NaN for the objective and x: "infeasible", "unbounded", "not-confirmed", "forms-disagree"
     multipliers, bound_multipliers
              λ and μ in ∇f + g′ᵀλ + μ = 0, with f as the model states it. In a minimization they are ≤ 0 at a
@@ -35,4 +36,4 @@ class Reference:
     @property
     def success(self) -> bool:
         """Whether the point was confirmed."""
-        return self.status in ("optimal", "acceptable")
+        return self.status in ("optimal", "acceptable", "local-only")

@@ -54,3 +54,17 @@ def refused(cli):
         assert text in result.err
 
     return call
+
+
+@pytest.fixture(scope="session")
+def decay():
+    """Two exponentials fitted to 31 values, and a sixth variable that ends at zero."""
+    import casadi as ca
+    import numpy as np
+
+    from twinopt.compare import problem
+
+    t, p = np.arange(0, 301, 10.0), ca.SX.sym("p", 6)
+    data = 0.4 + 1.9 * np.exp(-0.013 * t) - 1.5 * np.exp(-0.022 * t) + 0.002 * np.sin(7 * t)
+    f = ca.sumsqr(p[0] + p[1] * ca.exp(-p[3] * t) + p[2] * ca.exp(-p[4] * t) - data) + p[5] ** 2
+    return problem({"x": p, "f": f}, x0=[0.5, 1.5, -1, 0.01, 0.02, 1], name="decay")

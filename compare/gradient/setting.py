@@ -38,6 +38,7 @@ def subject_of(fun: Function, jac: Function, x: Any, bounds: Any, p: Problem | N
         ours, theirs = np.array([model.fun(y) for y in points]), np.array([subject.value(y) for y in points])
         if np.abs(ours - theirs).max() <= 1e-6 * abs(ours[1] - ours[0]) + 1e-11 * np.abs(ours).max():
             subject.exact = model.jac
+    subject.find_lengths(point)
     return subject, point
 
 

@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from twinopt.models.scales import PROBE
+
 from ..errors import UsageError
 from ..sides import Array
 
 Function = Callable[..., Any]
+_ZERO = 1e-10  # an x that is smaller throughout is taken for the rounding error of a minimizer at zero
+_SPREAD = 10  # the slopes of variables in the same units differ by about this factor
 
 
 @dataclass
@@ -26,6 +30,7 @@ class Subject:
 
     def __post_init__(self) -> None:
         self.free = self.lower < self.upper
+        self.lengths: Array | float = math.inf
         self.random = np.random.default_rng(0)
 
     def value(self, x: Array, strict: bool = False) -> float:
@@ -55,10 +60,22 @@ class Subject:
         return np.where(self.free, g, 0.0)
 
     def sizes(self, x: Array) -> Array:
-        """How far each variable can reasonably move: by its own size, and by a typical one where it is small."""
+        """How far each variable can reasonably move: by its own size, and by its length where it is small."""
         size = np.abs(x)
-        typical = np.median(size) if np.median(size) > 1e-10 else 1.0 if size.max() <= 1e-10 else min(1.0, size.max())
-        return np.asarray(np.minimum(np.maximum(size, typical), self.upper - self.lower))
+        typical = np.median(size) if np.median(size) > _ZERO else 1.0 if size.max() <= _ZERO else min(1.0, size.max())
+        return np.asarray(np.minimum(np.maximum(size, np.minimum(typical, self.lengths)), self.upper - self.lower))
+
+    def find_lengths(self, x: Array) -> None:
+        """How far each variable must move to change f as much as a typical one does that moves by its own size.
+
+        So a variable of order 1 among others of order 1e5 is told from one that merely passes through zero.
+        The slopes are taken beside x, which may be a stationary point.
+        """
+        beside = np.clip(x * (1 + PROBE * np.cos(np.arange(x.size))), self.lower, self.upper)
+        slopes = np.abs(self.gradient(beside) if self.exact is None else self.exact(beside))
+        terms = slopes * np.abs(x)
+        if (felt := terms[(terms > 0) & (np.abs(x) > _ZERO) & np.isfinite(terms)]).size:
+            self.lengths = np.where((slopes > 0) & np.isfinite(slopes), _SPREAD * np.median(felt) / slopes, np.inf)
 
     def inside(self, x: Array) -> Array:
         """x, or the nearest point with room for central differences."""

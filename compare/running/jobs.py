@@ -93,7 +93,8 @@ def judge(handle: Handle, record: Record, x: Any, trace: Array, tolerances: Tole
     """The verdict's columns, and what the figures need."""
     p, baseline, point = handle.problem, Baseline.from_record(record), np.array(x, dtype=float)
     found = asdict(pass_verdict(p, baseline, point, tolerances, engine))
-    errors = np.abs(trace[:, 1] - p._sense * baseline.reference.objective) / baseline.scale
+    size = baseline.minimum.objective_size if baseline.minimum else np.nan
+    errors = np.abs(trace[:, 1] - p._sense * baseline.reference.objective) / size
     if p._side.constraints:  # an infeasible iterate can pass the optimal value, so show the worst still to come
         errors = np.fmax.accumulate(errors[::-1])[::-1]
     shown: Record = {"trace": [trace[:, 0].astype(int), rounded(errors, 3)], "curves": []}

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import shutil
 import site
 import sys
 import tempfile
@@ -11,6 +12,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from .. import provenance, userfiles
 from ..errors import UsageError
@@ -103,13 +106,24 @@ class UserFile(UserFunction):
     def files_read(self) -> dict[str, str | None]:
         modules = {vars(module).get("__file__") for module in list(sys.modules.values()) if inspect.ismodule(module)}
         read = {file for file, only_read in _opened().items() if only_read}
-        roots = {sys.prefix, sys.base_prefix, site.getusersitepackages(), "/proc", "/dev", "/sys"}
+        roots = {sys.prefix, sys.base_prefix, site.getusersitepackages(), "/proc", "/dev", "/sys", *_SYSTEM}
         theirs = (*(os.path.join(root, "") for root in roots), os.path.join(tempfile.gettempdir(), _PREFIX))
-        files = [f for f in modules | read if isinstance(f, str) and not f.startswith(theirs) and os.path.isfile(f)]
+        files = [
+            f
+            for f in modules | read | _libraries()
+            if isinstance(f, str) and not f.startswith(theirs) and os.path.isfile(f)
+        ]
         return {file: provenance.file_hash(file) for file in files if not file.endswith(".pyc")}
 
 
 _PREFIX = "twinopt-solver-"
+_SYSTEM = ("/usr/lib", "/usr/lib64", "/lib", "/lib64", "/usr/share", "/usr/bin", "/bin")
+
+
+def _libraries() -> set[str]:
+    """The files that are mapped into this process: compiled code, however it was loaded."""
+    maps = getattr(psutil.Process(), "memory_maps", list)  # macOS lacks it, and there the audit hook sees ctypes
+    return {region.path for region in maps()}
 
 
 @cache
@@ -119,13 +133,15 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 @cache
 def _opened() -> dict[str, bool]:
-    """Every file that this process opens from now on, and whether it only reads it. A log is no input."""
+    """Every file that this process opens, loads or runs from now on, and whether it only reads it. A log is no input."""
     opened: dict[str, bool] = {}
 
     def note(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and isinstance(arguments[0], str | os.PathLike):
             path = os.path.abspath(arguments[0])
             opened[path] = opened.get(path, True) and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        elif event in ("ctypes.dlopen", "subprocess.Popen") and isinstance(arguments[0], str | os.PathLike):
+            opened.setdefault(os.path.abspath(shutil.which(arguments[0]) or arguments[0]), True)
 
     sys.addaudithook(note)
     return opened

@@ -27,7 +27,7 @@ def from_casadi(
     x0, lbx, ubx = np.zeros(z.numel()), np.full(z.numel(), -np.inf), np.full(z.numel(), np.inf)
     x0[:k], ubx[k:] = start, np.inf if cap is None else cap
     lbx[:k], ubx[:k] = limits or (-np.inf, np.inf)
-    return assemble(z, f, equations, x0=x0, lbx=lbx, ubx=ubx, lbg=0.0, ubg=0.0, controls=np.arange(k))
+    return assemble(z, f, equations, x0=x0, lbx=lbx, ubx=ubx, lbg=0.0, ubg=0.0, controls=np.arange(k), alike=True)
 
 
 class Pyomo:
@@ -59,7 +59,7 @@ class Pyomo:
 
         self.model.cost = self.env.Objective(expr=self.env.quicksum(terms))
         nlp = read_pyomo(self.model)
-        nlp.controls = np.arange(self.u.size)
+        nlp.controls, nlp.alike = np.arange(self.u.size), True
         return nlp
 
 

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -132,6 +133,20 @@ def test_an_edit_to_the_solver_its_module_or_its_data_is_never_served_stale(cli,
     assert values == [0, 0, -4, -6, -6] and ["cache" in out for out in outputs] == [False, True, False, False, False]
     for option in (["--no-cache"], ["--xtol", 1e-3]):
         assert "cache" not in cli("verify", "my.py:solve", "tridiagonal", *option).out
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_a_rebuilt_library_is_never_served_stale(cli, tmp_path):
+    (tmp_path / "my.py").write_text(
+        "import ctypes, numpy as np\n"
+        "def solve(x0, jac, hess): return ctypes.CDLL('./lib.so').sign() * np.linalg.solve(hess(x0), jac(x0))"
+    )
+    statuses = []
+    for sign in (-1, 1):
+        (tmp_path / "lib.c").write_text(f"int sign(void) {{ return {sign}; }}")
+        subprocess.run(["cc", "-shared", "-o", "lib.so", "lib.c"], check=True)
+        statuses.append(cli("verify", "my.py:solve", "tridiagonal").status)
+    assert statuses == [0, 1]
 
 
 def test_a_damaged_cache_is_computed_again(cli, tmp_path):

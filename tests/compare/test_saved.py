@@ -88,7 +88,7 @@ def test_a_run_of_format_1_opens_whole(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("edit", "named"),
-    [({"version": 2}, "upgrade"), ({"rows": [{}]}, "damaged"), ({"format": "other"}, "not a twinopt")],
+    [({"version": 99}, "upgrade"), ({"rows": [{}]}, "damaged"), ({"format": "other"}, "not a twinopt")],
 )
 def test_a_newer_or_damaged_run_is_refused(edit, named, refused, tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(json.loads((FIXTURES / "run-v1/run.json").read_bytes()) | edit))
@@ -114,3 +114,28 @@ def test_the_fixture_runs_a_test_over_the_catalogue(pytester):
         def test_wrong(twinopt_problem, assert_optimal): assert_optimal([0, 0], twinopt_problem)
     """)
     pytester.runpytest_subprocess().assert_outcomes(passed=32 + 25, failed=1)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("with_model", [False, True])
+def test_a_saved_fit_passes_no_wrong_point(version, with_model, decay, tmp_path):
+    save_reference(decay, path := tmp_path / "r.json")
+    saved = load_reference(FIXTURES / "own-reference-v1.json" if version == 1 else path, decay if with_model else None)
+    assert assert_optimal(saved.x * (1 + 1e-8) + [0, 0, 0, 0, 0, 1e-8], saved).verdict == "verified"
+    with pytest.raises(AssertionError, match="inaccurate"):
+        assert_optimal(saved.x * [1, 1, 1, 1.005, 1, 1], saved)
+
+
+def test_version_1_holds_no_scale_for_an_entry_that_is_zero():
+    saved = load_reference(FIXTURES / "own-reference-v1.json")
+    with pytest.raises(AssertionError, match="undecided"):
+        assert_optimal(saved.x + [0, 0, 0, 0, 0, 5e-5], saved)
+
+
+def test_with_the_model_at_hand_the_constraints_are_checked_too(tmp_path):
+    x = ca.SX.sym("x", 2)
+    model = {"x": x, "f": ca.sumsqr(x - 3), "g": x[0] + x[1], "ubg": 2}
+    save_reference(model, path := tmp_path / "r.json")
+    assert assert_optimal([1, 1], load_reference(path, model)).objective == pytest.approx(8)
+    with pytest.raises(AssertionError, match="infeasible"):
+        assert_optimal([1.00005, 1.00005], load_reference(path, model))

@@ -34,6 +34,7 @@ TEXTS = [
     "# saved\n% by MATLAB\n   2.5000000e+00  -4.0000000e+00   1.2500000e-01",
     "x = [2.5; -4; 0.125];",
     "x =\n\n   1.0e+02 *\n\n    0.025\n   -0.04\n    0.00125\n",
+    "Local minimum found.\nOptimization completed.\nfval =\n 3.5\nx =\n   1.0e+02 *\n    0.025   -0.04    0.00125",
     "x =\n  Columns 1 through 2\n    2.5   -4.0\n  Column 3\n    0.125",
     "  0.25D+01 -0.4d1\n  0.125Q0",
     " 0.250+001-0.400E+01 0.125+000",
@@ -102,6 +103,23 @@ def test_a_bad_file_gets_its_cause(content, cause, tmp_path):
     (path := tmp_path / "x.txt").write_bytes(content)
     with pytest.raises(UsageError, match=cause):
         read_solution(path, 3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x = [1.5 2; 2.5 4];",
+        "x = [1.5, 2\n2.5, 4]",
+        "[[1.5 2.]\n [2.5 4.]]",
+        "x =\n\n    1.5    2.0\n    2.5    4.0",
+        "y =\n 1.0e+03 *\n 1 2 3 4\nx =\n 1.0e+02 *\n 1 2 3 4",
+        "x =\n 1 2 3 4\nlambda =\n 1.0e+02 *\n 1 2 3 4",
+    ],
+)
+def test_a_printed_matrix_and_several_printed_arrays_are_ambiguous(text, tmp_path):
+    (path := tmp_path / "x.txt").write_text(text)
+    with pytest.raises(UsageError, match="ambiguous"):
+        read_solution(path, 4)
 
 
 def test_an_object_array_is_never_unpickled(tmp_path):

@@ -77,10 +77,10 @@ def test_ipopts_claim_is_checked_and_acceptable_is_a_status_of_its_own(claim, st
     def lying(at):
         return lambda nlp, *rest, **options: engines.Run(np.array([at]), np.zeros(1), claim, 1, (1, 1, 1))
 
-    monkeypatch.setattr("twinopt.models.local.ipopt", lying(3.0))
-    assert solve({"x": x, "f": (x - 3) ** 2}).status == status
-    monkeypatch.setattr("twinopt.models.local.ipopt", lying(0.0))
-    assert solve({"x": x, "f": (x - 3) ** 2}).status == "not-confirmed"
+    for at, expected in ((3.0, status), (1.0, "not-confirmed")):
+        for module in ("local", "search"):
+            monkeypatch.setattr(f"twinopt.models.{module}.ipopt", lying(at))
+        assert solve({"x": x, "f": (x - 3) ** 2}).status == expected
 
 
 @pytest.mark.parametrize(
@@ -97,3 +97,33 @@ def test_ipopts_claim_is_checked_and_acceptable_is_a_status_of_its_own(claim, st
 def test_a_bad_model_is_refused_by_name(model, named):
     with pytest.raises(ModelError, match=named):
         solve(model)
+
+
+def test_a_model_is_not_called_infeasible_while_wider_starts_are_untried(engine):
+    g = ca.vertcat(x**2 + 12 * y - 1, 49 * x**2 + 49 * y**2 + 84 * x + 2324 * y - 681)
+    found = solve({"x": z, "f": 0, "g": g}, lbg=0, ubg=0, x0=1, engine=engine)
+    assert found.success and found.x[0] ** 2 + 12 * found.x[1] == pytest.approx(1)
+
+
+def test_a_kink_is_named_and_not_called_unbounded(engine):
+    found = solve({"x": z, "f": (x - 1) ** 2 + ca.fabs(y) + 0.1 * y}, x0=[0, 1], engine=engine)
+    assert found.status == "not-confirmed" and "abs" in found.message
+
+
+def test_infeasible_and_unbounded_are_called_local_findings():
+    for model in ({"x": x, "f": x, "g": x**2, "ubg": -1}, {"x": x, "f": -x}):
+        assert "local" in solve(model).message
+
+
+def test_a_lower_point_that_cannot_be_confirmed_is_not_hidden():
+    found = solve({"x": x, "f": x**3 - 3 * x}, x0=0.5)
+    assert (found.status, found.success, found.objective) == ("local-only", True, pytest.approx(-2))
+
+
+def test_a_start_that_runs_out_of_iterations_below_the_others_is_followed_up(monkeypatch):
+    def cut_short(nlp, start, engine, plain=False, **options):
+        return engines.ipopt(nlp, start, engine, plain=plain, **(options | ({"max_iter": 1} if plain else {})))
+
+    monkeypatch.setattr("twinopt.models.search.ipopt", cut_short)
+    needle = 2.1 + x**2 - 2.6 * ca.exp(-1e4 * (x - 0.7) ** 2)
+    assert solve({"x": x, "f": needle}, x0=0.703).objective < 0
