@@ -14,7 +14,8 @@ import scipy.optimize
 from timing import medians, report
 
 from twinopt.compare import judge, problem
-from twinopt.compare.catalogue import ENTRIES
+from twinopt.compare.problems.catalogue import ENTRIES
+from twinopt.compare.problems.problem import pair_of
 from twinopt.handwritten import minimize
 
 BUDGET = 50_000
@@ -28,7 +29,7 @@ class Entrant(NamedTuple):
 
 def _prepare(p: Any, method: str, gtol: float, extras: bool) -> Callable[[], Any]:
     """A solve on a fresh copy of the problem. `extras` are what SciPy's method has no argument for."""
-    side = p._fresh()
+    side = pair_of(p).fresh_form()
     given = {"fun": side.fun, "x0": side.x0, "jac": side.jac, "method": method.removeprefix("scipy:")}
     options: dict[str, Any] = {"gtol": gtol, "maxiter": BUDGET}
     if method == "scipy:L-BFGS-B":
@@ -38,7 +39,7 @@ def _prepare(p: Any, method: str, gtol: float, extras: bool) -> Callable[[], Any
         return partial(scipy.optimize.minimize, **given, options=options)
     if extras:
         given |= {"hess": side.hess, "hessp": side.hessp, "bounds": side.bounds}
-        options = p._options(method, side) | options
+        options = pair_of(p).options(method, side) | options
     return partial(minimize, **given, options=options)
 
 
@@ -85,7 +86,9 @@ def best_method() -> None:
     for p in map(problem, ENTRIES):
         if p.constraints:
             continue
-        methods = ("projected-cg",) if p.bounds else ("cg-pr+", "bfgs", "newton", *["kkt-direct"] * p._quadratic)
+        methods = (
+            ("projected-cg",) if p.bounds else ("cg-pr+", "bfgs", "newton", *["kkt-direct"] * pair_of(p).quadratic)
+        )
         entrants = {name: enter(p, name, extras=True) for name in (peer, "lbfgs", "newton-cg", *methods)}
         times = _race(entrants)
         if peer in times:

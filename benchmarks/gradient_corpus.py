@@ -15,7 +15,8 @@ from scipy.sparse.linalg import cg, spsolve
 from threadpoolctl import threadpool_limits
 
 from twinopt.compare import check_gradient, problem
-from twinopt.compare.catalogue import ENTRIES
+from twinopt.compare.problems.catalogue import ENTRIES
+from twinopt.compare.problems.problem import pair_of
 
 Function = Callable[..., Any]
 
@@ -95,7 +96,7 @@ def _inner_solve(n: int, rtol: float, warm: bool, random: np.random.Generator) -
 
 def _continuous_adjoints() -> Iterator[Case]:
     def optimize_first(u: Any, problem: Any) -> Any:
-        return problem._side.source.jac_optimize_first(u)
+        return pair_of(problem).form.by_hand.jac_optimize_first(u)
 
     for name, steps in (("heat-lq", 20), ("heat-lq", 100), ("heat-lq-box", 40), ("wave", 60), ("wafer", 24)):
         p = problem(name, steps=steps)

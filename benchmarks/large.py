@@ -11,7 +11,8 @@ import numpy as np
 from timing import medians, report
 
 from twinopt.compare import judge, problem
-from twinopt.compare.catalogue import ENTRIES
+from twinopt.compare.problems.catalogue import ENTRIES
+from twinopt.compare.problems.problem import pair_of
 from twinopt.handwritten import minimize
 from twinopt.handwritten.problems.base import ControlProblem
 from twinopt.models import engines
@@ -28,6 +29,7 @@ def _by_hand(n: int, method: str, gtol: float) -> Any:
 def _peak(code: str) -> tuple[float, str]:
     """The peak memory in GB of a fresh process, and what it prints."""
     imports = "from twinopt.compare import problem, judge; from twinopt.handwritten import minimize"
+    imports += "; from twinopt.compare.problems.problem import pair_of"
     *printed, peak = subprocess.check_output([sys.executable, "-c", f"{imports}; {code}; {PEAK}"], text=True).split()
     return float(peak), " ".join(printed)
 
@@ -37,7 +39,7 @@ def against_ipopt() -> None:
     n, found, results = 100_000, {}, {}
 
     def build() -> Any:
-        z, p, f, g = problem("semilinear", n=n)._nlp("casadi").symbols.values()
+        z, p, f, g = pair_of("semilinear", n=n).nlp("casadi").symbols.values()
         model = {"x": z, "f": ca.substitute(f, p, 1), "g": g}
         return ca.nlpsol("plain", "ipopt", model, {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}})
 
@@ -83,7 +85,7 @@ def adjoint() -> None:
     """Each call is at a new point, so the gradient pays for its own state."""
     random, ratios = np.random.default_rng(0), {}
     for p in map(problem, ENTRIES):
-        if isinstance(p._side.source, ControlProblem):
+        if isinstance(pair_of(p).form.by_hand, ControlProblem):
             at_new_point = {
                 f.__name__: (lambda f=f, p=p: partial(f, p.x0 + 0.01 * random.normal(size=p.x0.size)))
                 for f in (p.fun, p.jac)
@@ -100,7 +102,7 @@ def adjoint() -> None:
 
 
 def _once(n: int, engine: str) -> engines.Run:
-    nlp = problem("semilinear", n=n)._nlp("casadi")
+    nlp = pair_of("semilinear", n=n).nlp("casadi")
     return engines.ipopt(nlp, nlp.x0, engine)
 
 
@@ -121,7 +123,8 @@ def reference() -> None:
 def wafer() -> None:
     code = (
         "import time; t = time.time(); p = problem('wafer', n=9400, steps=150); r = minimize(p.fun, p.x0, jac=p.jac, "
-        "hess=p.hess, method='newton', gtol=1e-9); hand = time.time() - t; print(p._side.source.state(r.x).shape, "
+        "hess=p.hess, method='newton', gtol=1e-9); hand = time.time() - t; "
+        "print(pair_of(p).form.by_hand.state(r.x).shape, "
         "judge(p, r).verdict, f'by hand {hand:.1f} s, in all {time.time() - t:.1f} s')"
     )
     peak, printed = _peak(code)

@@ -4,12 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .gradient import check_gradient
-    from .judging import judge
-    from .problems import problem
+    from .derivatives.gradient import check_gradient
+    from .problems.problem import problem
     from .running.api import run, verify
-    from .saved import load_reference, save_reference
-    from .testing import assert_gradient, assert_optimal
+    from .testing.assertions import assert_gradient, assert_optimal
+    from .verdicts.judge import judge
+    from .verdicts.saved_reference import load_reference, save_reference
 
 __all__ = [
     "assert_gradient",
@@ -25,14 +25,14 @@ __all__ = [
 
 # Imported on first use, so that the command line and the pytest plugin start at once.
 _HOMES = {
-    "assert_gradient": "testing",
-    "assert_optimal": "testing",
-    "check_gradient": "gradient",
-    "judge": "judging",
-    "load_reference": "saved",
-    "problem": "problems",
+    "assert_gradient": "testing.assertions",
+    "assert_optimal": "testing.assertions",
+    "check_gradient": "derivatives.gradient",
+    "judge": "verdicts.judge",
+    "load_reference": "verdicts.saved_reference",
+    "problem": "problems.problem",
     "run": "running.api",
-    "save_reference": "saved",
+    "save_reference": "verdicts.saved_reference",
     "verify": "running.api",
 }
 

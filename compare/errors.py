@@ -1,20 +1,15 @@
 """Bad input: the errors that the command line shows as one line, with exit status 2."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
+from functools import partial
+
+from twinopt.handwritten import errors
 
 
-class UsageError(ValueError):
+class UsageError(errors.InputError):
     """A name, parameter or file is wrong; the message says which."""
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> UsageError:
-    """The error for a name that does not exist, with the nearest one that does."""
-    names = sorted(known)
-    nearest = get_close_matches(str(name), names, n=1, cutoff=0.4)
-    if nearest:
-        return UsageError(f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?")
-    return UsageError(f"unknown {kind} {name!r}; there {'are ' + ', '.join(names) if names else 'is none'}")
+unknown = partial(errors.unknown, error=UsageError)
 
 
 def summary(error: BaseException) -> str:

@@ -44,7 +44,9 @@ def iterate(objective: Objective, x0: Array, settings: Settings, update: Update,
     stopping, record = Stopping(objective, p, settings, patience), Record(objective, settings)
     status = stopping.check(k, None, p)
     record.add(k, p, stopping.gradient_norm)
+    seen_before = p.f
     while status is None:
+        seen_before = objective.best[0]
         new = update(p)
         if isinstance(new, Status):
             status = stopping.give_up(new, p)
@@ -56,7 +58,9 @@ def iterate(objective: Objective, x0: Array, settings: Settings, update: Update,
         stopped = record.add(k, p, stopping.gradient_norm)
         status = status or stopped
     f, x = objective.best
-    crawled = status is Status.MAX_ITERATIONS and k >= 1000 and settings.safeguard  # as along a kink
+    # A line search that ends above a trial point of an earlier one has crawled, as it does along a kink.
+    searches = settings.safeguard and settings.step in (None, "wolfe", "exact")
+    crawled = status is Status.MAX_ITERATIONS and searches and seen_before < p.f
     if (crawled or status in (Status.LINE_SEARCH_FAILED, Status.STALLED)) and x is not None and f < p.f:
         p = Point(x, f, objective.gradient(x))
     return record.result(k, p, status)

@@ -27,6 +27,7 @@ class Method:
     equalities: bool
     quadratic_only: bool
     dense: bool
+    maxiter: int | None
 
     @property
     def summary(self) -> str:
@@ -55,15 +56,17 @@ def register(
     equalities: bool = False,
     quadratic_only: bool = False,
     dense: bool = False,
+    maxiter: int | None = None,
 ) -> Callable[[Solver], Solver]:
     """Make a function a method of `minimize`. Its keyword-only arguments become its options.
 
-    A `dense` method keeps an n×n array whatever it is given.
+    A `dense` method keeps an n×n array whatever it is given. `maxiter` is the budget of a method whose iterations
+    are too costly for the usual one.
     """
 
     def add(solve: Solver) -> Solver:
         options = frozenset(p.name for p in inspect.signature(solve).parameters.values() if p.kind is p.KEYWORD_ONLY)
-        _METHODS[name] = Method(name, solve, options, bounds, inequalities, equalities, quadratic_only, dense)
+        _METHODS[name] = Method(name, solve, options, bounds, inequalities, equalities, quadratic_only, dense, maxiter)
         return solve
 
     return add

@@ -12,6 +12,7 @@ from .kkt import FEASIBLE, TOLERANCE, Point, survey
 from .newton import newton
 from .nlp import Nlp
 from .result import Array
+from .scales import EPS
 
 _NEAR_LIMIT = 1e-7  # IPOPT ends this near an active limit, relatively, unless its multiplier vanishes
 _POLISH_RADIUS = 0.5  # Newton's method may move IPOPT's point this far, which a flat minimum needs
@@ -53,7 +54,7 @@ def confirm(
 
     `hint` has the variables' sizes at another minimum, and `known` the value of one round which IPOPT has searched.
     """
-    failures = []
+    failures: list[Local] = []
     for restart in range(restarts + 1):
         end = survey(nlp, run.z, run.lam, hint)
         if (failure := _failure(run, end)) is not None:
@@ -86,7 +87,9 @@ def _lowest(failures: list[Local]) -> Local:
 
 
 def _lost_in_rounding(run: Run, end: Point) -> bool:
-    return _outgrown(run) and end.scales.rounding > TOLERANCE * max(abs(end.f), abs(end.nlp.f(run.z0)))
+    """Whether the rounding of f, or of the constraints at their multipliers' price, is as large as f's digits."""
+    noise = end.scales.rounding + EPS * np.abs(end.lam) @ end.scales.reach
+    return bool(_outgrown(run) and noise > TOLERANCE * max(abs(end.f), abs(end.nlp.f(run.z0))))
 
 
 def _minimum(run: Run, point: Point, curvature: Curvature) -> Local:
@@ -95,7 +98,7 @@ def _minimum(run: Run, point: Point, curvature: Curvature) -> Local:
 
 def _failure(run: Run, end: Point) -> Local | None:
     """The endings from which there is no going on."""
-    if run.status == "Infeasible_Problem_Detected" and not end.breach <= TOLERANCE:
+    if run.status == "Infeasible_Problem_Detected" and (not end.breach <= TOLERANCE or _outgrown(run)):
         return Local(run, "infeasible", "IPOPT converged to a point of least violation", end)
     if _ran_away(run, end):
         return Local(run, "unbounded", "the objective fell without bound", end)
@@ -107,7 +110,7 @@ def _failure(run: Run, end: Point) -> Local | None:
 
 
 def _ran_away(run: Run, end: Point) -> bool:
-    """Whether both x and −f have outgrown the start, or −f twice over, at a feasible point that IPOPT does not claim."""
+    """Whether both x and −f have outgrown the start, or −f twice over, at a feasible point short of an end."""
     with np.errstate(all="ignore"):
         first = abs(end.nlp.f(run.z0))
     fell = end.f < -_RAN_AWAY * first if _far(run) else end.f < -(_RAN_AWAY**2) * first < 0 and not run.converged

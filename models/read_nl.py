@@ -149,10 +149,10 @@ class _Reader:
             case "r" | "b":
                 self.limits[letter] = [self.limit() for _ in range(self.m if letter == "r" else self.n)]
             case "x":
-                for j, value in self.pairs(*self.integers(1)):
+                for j, value in self.pairs(self.integers(1)[0]):
                     self.x0[j] = value
             case "d":
-                self.pairs(*self.integers(1))
+                self.pairs(self.integers(1)[0])
             case "k":
                 for _ in range(*self.integers(1)):
                     self.tokens.record("i")

@@ -9,6 +9,16 @@ from .errors import ModelError
 from .nlp import Nlp
 from .result import Array, Matrix
 
+_MOST_STEPS = 60  # of Newton's method for the states, before continuation takes over
+_QUADRATIC_STEP = 1e-8  # a relative step with fresh factors, after which the error is its square
+_LINEAR_STEP = 1e-13  # the same with old factors, where the error only shrinks in proportion
+_TINY = 1e-100  # stands in for the size of states that are all zero
+_LEAST_DAMPING = 1e-6  # a Newton step of which less than this does any good points nowhere
+_WORTH_TAKING = 0.5  # a step with old factors must halve the next one
+_STILL_GOOD = 0.05  # old factors serve for as long as each step is a twentieth of the one before
+_LEAST_STRIDE = 1e-3  # of the way to new controls: a branch of states that needs a shorter one has ended
+_DENSE_HESSIAN = 100  # variables, up to which a dense matrix is the faster
+
 
 class Reduced:
     """f, its derivatives and the remaining constraints in u. Without states this is the model itself.
@@ -52,30 +62,57 @@ class Reduced:
             self._lu = splu(J[:, self.states].tocsc()), J[:, self.controls]
         return self._lu
 
-    def _newton(self, z: Array) -> Array | None:
-        def defect(z: Array) -> Array:
-            return np.asarray((self.nlp.g(z) - self.nlp.lbg)[self.equations])
+    def _defect(self, z: Array) -> Array:
+        return np.asarray((self.nlp.g(z) - self.nlp.lbg)[self.equations])
 
-        # The last factors serve for as long as each step is a twentieth of the one before.
-        lu, exact, step = self._last_lu, self.nlp.linear_constraints, None
-        self._lu = self._lu if exact else None
-        for _ in range(60):
-            if fresh := lu is None:
-                try:
-                    lu, step = self._factors(z)[0], None
-                except RuntimeError:
+    def _newton(self, z: Array) -> Array | None:
+        """z with the states that solve the equations, by Newton's method with old factors for as long as they serve."""
+        linear, lu = self.nlp.linear_constraints, self._last_lu
+        if not linear:
+            self._lu = None
+        step = None
+        for _ in range(_MOST_STEPS):
+            fresh = lu is None
+            if lu is None:
+                lu, step = self._refactorize(z), None
+                if lu is None:
                     return None
-                self._lu, self._last_lu = self._lu if exact else None, lu
-            assert lu is not None
-            d, t = np.zeros(z.size), 1.0
-            d[self.states] = -lu.solve(defect(z)) if step is None else step
-            if np.abs(d).max() <= (1e-8 if fresh or exact else 1e-13) * max(np.abs(z[self.states]).max(), 1e-100):
+            d = np.zeros(z.size)
+            d[self.states] = -lu.solve(self._defect(z)) if step is None else step
+            size = max(np.abs(z[self.states]).max(), _TINY)
+            if np.abs(d).max() <= (_QUADRATIC_STEP if fresh or linear else _LINEAR_STEP) * size:
                 return np.asarray(z + d)
-            while not (rate := np.linalg.norm(step := -lu.solve(defect(z + t * d))) / np.linalg.norm(d)) < 1 and fresh:
-                if (t := t / 2) < 1e-6:
-                    return None
-            z, lu = z + t * d if fresh or rate < 0.5 else z, lu if rate < 0.05 else None
+            t, step, rate = self._damped(z, d, lu, halve=fresh)
+            if t < _LEAST_DAMPING:
+                return None
+            if fresh or rate < _WORTH_TAKING:
+                z = z + t * d
+            if not rate < _STILL_GOOD:
+                lu = None
         return None
+
+    def _refactorize(self, z: Array) -> SuperLU | None:
+        """The factors at an iterate. They are those at the solution only where the equations are linear."""
+        try:
+            self._last_lu = self._factors(z)[0]
+        except RuntimeError:
+            return None
+        if not self.nlp.linear_constraints:
+            self._lu = None
+        return self._last_lu
+
+    def _damped(self, z: Array, d: Array, lu: SuperLU, halve: bool) -> tuple[float, Array, float]:
+        """The share t of d to take, the next step from there, and its length over d's.
+
+        This is the natural monotonicity test of Deuflhard, "Newton Methods for Nonlinear Problems".
+        """
+        t = 1.0
+        while True:
+            step = -lu.solve(self._defect(z + t * d))
+            rate = float(np.linalg.norm(step) / np.linalg.norm(d))
+            if rate < 1 or not halve or t < _LEAST_DAMPING:
+                return t, step, rate
+            t /= 2
 
     def lift(self, u: Array, near: Array | None = None) -> Array:
         """z for these controls, with NaN for states that Newton's method does not find from the last z, or `near`."""
@@ -89,8 +126,11 @@ class Reduced:
                 trial[self.controls] = u if share == 1 else origin + share * (u - origin)
                 if (found := self._newton(trial)) is not None:
                     z, done, stride = found, share, 2 * stride
-                elif (stride := stride / 4) < 1e-3 or self.nlp.linear_constraints:
-                    z[self.states], z[self.controls], self._solved, self._lu = np.nan, u, False, None
+                    continue
+                stride /= 4
+                if stride < _LEAST_STRIDE or self.nlp.linear_constraints:
+                    z[self.states], z[self.controls] = np.nan, u
+                    self._solved, self._lu = False, None
                     return z
         z[self.controls] = u
         self._z, self._solved = z, True
@@ -127,7 +167,7 @@ class Reduced:
         if self.states.size:
             return np.array([self.hessp(u, e) for e in np.eye(self.controls.size)])
         H = self.nlp.hessian(self.lift(np.ravel(u)), 0.0)[self.controls][:, self.controls]
-        return H.toarray() if self.controls.size <= 100 else H
+        return H.toarray() if self.controls.size <= _DENSE_HESSIAN else H
 
     def constraints(self, u: Array) -> Array:
         """The entries `others` of (z, g(z))."""

@@ -26,6 +26,7 @@ _DISTINCT = 1e3 * EPS  # two values of f that are closer may differ by rounding 
 _MIXED_IN = 1e-11  # of the larger rows. Where a solution decays to 1e-20, only their rounding is left in its own rows
 _RESIDUE = 1e-7  # of a row's terms: what IPOPT's barrier leaves of a variable that should be zero
 _BALANCING = 0.1  # a variable with this share of a row is as large as what it is set against there
+_ROOMY = 0.9  # of the room on the other side, so that rounding turns no move round
 _SETTLED = 1.2  # a length is wanted only to this factor
 _FELT = 1e-2  # a variable whose terms never reach this share of any row has no length
 _LARGEST_JUMP = 1e4  # by which the search for a length changes it at once, lest the model overflow
@@ -77,6 +78,11 @@ class Scales:
         return min(self.descent, self.spread) if self.descent > self.rounding and self.way > _WARM else self.spread
 
     @property
+    def known_sizes(self) -> Array:
+        """The sizes, with zero in place of a placeholder."""
+        return np.asarray(self.sizes * ~self.unknown)
+
+    @property
     def typical_weight(self) -> float:
         """The lower median of the weights, which a stiff variable does not inflate."""
         weights = np.sort(self.weights[self.weights > 0])
@@ -102,10 +108,7 @@ def measure(
         site = _Site(model, z)
         site.forget_descent_below(doubt)
         way = site.way(lambda way: (np.abs(z) <= doubt) | (np.abs(z) <= SHRUNK * way))
-        if groups:
-            sizes = site.common_sizes(groups, np.maximum(way, hint), doubt)
-        else:
-            sizes = site.own_sizes(way, doubt, hint)
+        sizes = site.common_sizes(groups, np.maximum(way, hint), doubt) if groups else site.own_sizes(way, doubt, hint)
         return site.scales(np.maximum(sizes, least), way)
 
 
@@ -139,7 +142,7 @@ class _Site:
     def _moved(self, move: Array) -> Array:
         """z + move, with an entry turned round where there is more room on the other side."""
         ahead, behind = (np.clip(self.z + d, self.model.lbx, self.model.ubx) for d in (move, -move))
-        return np.where(np.abs(ahead - self.z) >= 0.9 * np.abs(behind - self.z), ahead, behind)
+        return np.asarray(np.where(np.abs(ahead - self.z) >= _ROOMY * np.abs(behind - self.z), ahead, behind))
 
     def slopes(self, sizes: Array) -> Matrix:
         """|∂(f, g)/∂z| near the point. f is stationary there, so its row includes the curvature over `sizes`."""
@@ -150,7 +153,7 @@ class _Site:
         return sparse.csr_array(largest)
 
     def forget_descent_below(self, doubt: Array | float) -> None:
-        """A D that this uncertainty of z accounts for is none, as where f is a variable that starts and ends at zero."""
+        """A D that this uncertainty of z accounts for is none, as where f starts and ends at zero."""
         if self.descent <= _DISTINCT * abs(self.f) + (abs(self.here[[0]]) @ (doubt + 0 * self.z))[0]:
             self.descent = 0.0
 
@@ -164,7 +167,7 @@ class _Site:
         near = not (way > _WARM * own)[~zero].any()
         if near and ((self.start[zero] == 0).all() or (not zero.all() and self.descent <= _WARM * abs(self.f))):
             self.warm = True
-            return 0 * way
+            return np.zeros(way.size)
         return np.asarray(way)
 
     def common_sizes(self, groups: Sequence[Array], way: Array, doubt: Array | float) -> Array:
@@ -190,7 +193,7 @@ class _Site:
         own = np.abs(self.z)
         small = own <= SHRUNK * way
         if not (small & (own > 0)).any() or self.warm or not 0 < self.descent < np.inf:
-            return small
+            return np.asarray(small)
         return np.asarray(small & (self.slopes(own)[[0]].toarray()[0] * own <= NEARLY_ZERO * self.descent))
 
     def _residue(self) -> Array:

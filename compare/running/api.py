@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import UsageError
-from ..scales import Tolerances
+from ..verdicts.promises import Tolerances
 from .plan import choose_problems
 from .session import compare
 from .settings import Settings

@@ -4,8 +4,8 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from .. import provenance, stored
 from ..errors import UsageError
+from ..files import provenance, records
 
 
 class Cache:
@@ -15,23 +15,23 @@ class Cache:
         self.folder, self.reuse = folder, reuse
         self._context = (provenance.code_hash(), provenance.versions(), provenance.installed()) if folder else ()
 
-    def _path(self, key: tuple[Any, ...]) -> Path | None:
+    def _path(self, key: tuple[object, ...]) -> Path | None:
         if self.folder is None or None in key:
             return None
         return self.folder / f"{hashlib.sha256(repr((key, self._context)).encode()).hexdigest()[:32]}.json"
 
-    def get(self, *key: Any) -> Any:
+    def get(self, *key: object) -> Any:
         """The value, or None if it is missing, damaged, or a file that it was made from has changed."""
         if (path := self._path(key)) is None or not self.reuse:
             return None
         try:
-            entry = stored.read("cache", path)
+            entry = records.read("cache", path)
             if any(provenance.file_hash(file) != digest for file, digest in entry["files"].items()):
                 return None
             return entry["value"]
         except (UsageError, KeyError):
             return None
 
-    def put(self, key: tuple[Any, ...], value: Any, files: dict[str, str | None] | None = None) -> None:
+    def put(self, key: tuple[object, ...], value: object, files: dict[str, str | None] | None = None) -> None:
         if (path := self._path(key)) is not None:
-            stored.write(path, stored.encode("cache", {"files": files or {}, "value": value}))
+            records.write(path, records.encode("cache", {"files": files or {}, "value": value}))

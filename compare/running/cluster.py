@@ -8,8 +8,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from .. import provenance
 from ..errors import UsageError, summary
+from ..files import provenance
 from .pool import Pool, pack
 from .work import Executor, Failure
 

@@ -4,8 +4,8 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from .. import provenance, stored
 from ..errors import UsageError
+from ..files import provenance, records
 
 MANIFEST = "twinopt-manifest.json"
 
@@ -17,7 +17,7 @@ class Folder:
         if self.path.exists() and not self.path.is_dir():
             raise UsageError(f"{self.path} is a file, and the output needs a folder")
         manifest = self.path / MANIFEST
-        self._owned = stored.read("manifest", manifest).get("files", {}) if manifest.exists() else {}
+        self._owned = records.read("manifest", manifest).get("files", {}) if manifest.exists() else {}
 
     def _ours(self, name: str) -> bool:
         file = self.path / name
@@ -38,7 +38,7 @@ class Folder:
         new = {name: [hashlib.sha256(content).hexdigest()] for name, content in files.items()}
         self._note({name: self._owned.get(name, []) + digests for name, digests in new.items()})
         for name, content in files.items():
-            stored.write(self.path / name, content, self.cache)
+            records.write(self.path / name, content, self.cache)
         self._note(new)
 
     def remove_all_but(self, names: Iterable[str]) -> None:
@@ -52,4 +52,4 @@ class Folder:
 
     def _note(self, digests: dict[str, list[str]]) -> None:
         self._owned = dict(sorted((self._owned | digests).items()))
-        stored.write(self.path / MANIFEST, stored.encode("manifest", {"files": self._owned}, 1), self.cache)
+        records.write(self.path / MANIFEST, records.encode("manifest", {"files": self._owned}, 1), self.cache)

@@ -5,36 +5,39 @@ import time
 import uuid
 from collections import OrderedDict
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import cloudpickle
 import numpy as np
 
 from twinopt.handwritten.errors import UnsupportedError
+from twinopt.handwritten.linalg import Array
 
-from ..baseline import Baseline
-from ..judging import pass_verdict, read_point
-from ..pairs import Problem
-from ..scales import Tolerances
-from ..sides import Array, densified
-from ..stored import Record
-from ..thinning import rounded, thinned
-from .counting import Counter
-from .solvers import Solver
+from ..files.records import Record
+from ..files.thinning import rounded, thinned
+from ..problems.form import densified
+from ..problems.pair import Pair
+from ..problems.points import read_point
+from ..problems.reference import ScaledReference, reference_of
+from ..solvers.counting import Counter
+from ..solvers.solver import Solver
+from ..verdicts.judge import pass_verdict
+from ..verdicts.promises import Tolerances
+from .table import Row
 from .work import Failure
 
-_RECENT: OrderedDict[str, Problem] = OrderedDict()
+_RECENT: OrderedDict[str, Pair] = OrderedDict()
 
 
 class Handle:
     """A problem on its way to a worker, which keeps the last few with their models built."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Pair) -> None:
         self.problem, self._token, self._packed = problem, uuid.uuid4().hex, b""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         self._packed = self._packed or cloudpickle.dumps(self.problem)
         return _arrive, (self._token, self._packed)
 
@@ -44,24 +47,35 @@ def _arrive(token: str, packed: bytes) -> Handle:
         _RECENT[token] = pickle.loads(packed)
     while len(_RECENT) > 2:
         _RECENT.popitem(last=False)
+    _RECENT[token].forget()
     return Handle(_RECENT[token])
 
 
 def reference(handle: Handle, model: str, engine: str) -> Record:
     p = handle.problem
-    baseline = p._baseline(model, engine)
-    found = baseline.reference
+    scaled = reference_of(p, model, engine)
+    found = scaled.public
     views = [{"objective": f, "curves": curves(p, x)} for f, x in found.minima[:6]]
-    return {"baseline": baseline.as_record(), "minima": views}
+    return {"reference": scaled.as_record(), "minima": views}
 
 
-def solve(handle: Handle, solver: Solver) -> Record | Failure:
-    """The solver's point, its claim and its cost. It gets a problem that remembers nothing of other solves."""
+@dataclass
+class Attempt:
+    """A solver's point, with its claim and its cost. `files` are those of the user's that it depended on."""
+
+    x: Array
+    row: Row
+    trace: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    files: dict[str, str | None] = field(default_factory=dict)
+
+
+def solve(handle: Handle, solver: Solver) -> Attempt | Failure:
+    """The solver gets a problem that remembers nothing of other solves."""
     p = handle.problem
-    side = p._fresh()
+    form = p.fresh_form()
     if solver.kind != "twinopt":
-        side.hess = lambda x, hess=side.hess: densified(hess(x))  # type: ignore[misc]
-    call, counter = solver.prepare(p, side), Counter(side)
+        form.hess = lambda x, hess=form.hess: densified(hess(x))  # type: ignore[misc]
+    call, counter = solver.prepare(p, form), Counter(form)
     arguments, begun = counter.arguments(), time.perf_counter()
     try:
         with np.errstate(all="ignore"):
@@ -72,40 +86,41 @@ def solve(handle: Handle, solver: Solver) -> Record | Failure:
     status = _part(result, "message") if solver.kind == "scipy" else _part(result, "status")
     if not isinstance(status, str):
         status = _part(result, "message") or ("no-claim" if claim is None else "success" if claim else "failure")
-    return counter.counts | {
-        "x": read_point(result, side.x0.size),
-        "iterations": int(float(nit))
-        if isinstance(nit, Real) and np.isfinite(float(nit))
-        else counter.callbacks or None,
-        "seconds": seconds,
-        "status": " ".join(str(status).split())[:120],
-        "success": bool(claim),
-        "trace": counter.trace(),
-        "files": solver.files_read(),
-    }
+    counted = isinstance(nit, Real) and np.isfinite(float(nit))
+    row = Row(
+        f_evals=counter.counts["f_evals"],
+        grad_evals=counter.counts["grad_evals"],
+        hess_evals=counter.counts["hess_evals"],
+        iterations=int(nit) if counted else counter.callbacks or None,
+        seconds=seconds,
+        status=" ".join(str(status).split())[:120],
+        success=bool(claim),
+    )
+    return Attempt(read_point(result, form.x0.size), row, counter.trace(), solver.files_read())
 
 
 def _part(result: Any, name: str) -> Any:
     return result.get(name) if isinstance(result, Mapping) else getattr(result, name, None)
 
 
-def judge(handle: Handle, record: Record, x: Any, trace: Array, tolerances: Tolerances, engine: str) -> Record:
+def judge(handle: Handle, record: Record, attempt: Attempt, tolerances: Tolerances, engine: str) -> Row:
     """The verdict's columns, and what the figures need."""
-    p, baseline, point = handle.problem, Baseline.from_record(record), np.array(x, dtype=float)
-    found = asdict(pass_verdict(p, baseline, point, tolerances, engine))
-    size = baseline.minimum.objective_size if baseline.minimum else np.nan
-    errors = np.abs(trace[:, 1] - p._sense * baseline.reference.objective) / size
-    if p._side.constraints:  # an infeasible iterate can pass the optimal value, so show the worst still to come
+    p, reference, x, trace = handle.problem, ScaledReference.from_record(record), attempt.x, attempt.trace
+    figures = asdict(pass_verdict(p, reference, x, tolerances, engine))
+    figures["detail"] = figures.pop("reason")
+    size = reference.minimum.objective_size if reference.minimum else np.nan
+    with np.errstate(all="ignore"):
+        errors = np.abs(trace[:, 1] - p.sense * reference.public.objective) / size
+    if p.form.constraints:  # an infeasible iterate can pass the optimal value, so show the worst still to come
         errors = np.fmax.accumulate(errors[::-1])[::-1]
-    shown: Record = {"trace": [trace[:, 0].astype(int), rounded(errors, 3)], "curves": []}
-    if np.isfinite(point).all():
-        shown["curves"] = [curve["values"] for curve in curves(p, point)]
-        shown["deviation"] = _deviation(point, baseline.reference.x)
-    found["detail"] = found.pop("reason")
-    return found | shown
+    row = cast(Row, figures) | Row(trace=(trace[:, 0].astype(int).tolist(), rounded(errors, 3)), curves=[])
+    if np.isfinite(x).all():
+        row["curves"] = [curve["values"] for curve in curves(p, x)]
+        row["deviation"] = _deviation(x, reference.public.x)
+    return row
 
 
-def curves(p: Problem, x: Array) -> list[Record]:
+def curves(p: Pair, x: Array) -> list[Record]:
     """The panels of a solution's figure, with at most 200 points each."""
     with np.errstate(all="ignore"):
         return [
@@ -113,11 +128,11 @@ def curves(p: Problem, x: Array) -> list[Record]:
                 key: thinned(value, 200, 6) if isinstance(value, np.ndarray) else value
                 for key, value in curve._asdict().items()
             }
-            for curve in p._view(x)
+            for curve in p.view(x)
         ]
 
 
-def _deviation(x: Array, best: Array) -> list[Any]:
+def _deviation(x: Array, best: Array) -> tuple[list[int], list[float]]:
     """Indices, and |x − x*| there: the largest in each of at most 100 runs of entries."""
     starts = np.unique(np.linspace(0, x.size, 100, endpoint=False).astype(int))
-    return [starts.tolist(), rounded(np.maximum.reduceat(np.abs(x - best), starts), 2)]
+    return starts.tolist(), rounded(np.maximum.reduceat(np.abs(x - best), starts), 2)

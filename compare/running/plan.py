@@ -8,19 +8,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import catalogue
-from ..catalogue_pair import CatalogueProblem
 from ..errors import UsageError, unknown
-from ..pairs import Problem
-from ..problems import is_file_name, problem
-from .solvers import TOO_LARGE, Builtin, Ipopt, Solver
+from ..problems import catalogue
+from ..problems.catalogue.pair import CataloguePair
+from ..problems.pair import Pair
+from ..problems.problem import is_file_name, pair_of
+from ..solvers.ipopt import Ipopt
+from ..solvers.ours import Builtin
+from ..solvers.solver import TOO_LARGE, Solver
 
 
 @dataclass
 class Task:
     """A problem with its solvers. `name` is that of its rows, and `label` tells the members of a sweep apart."""
 
-    problem: Problem
+    problem: Pair
     name: str
     label: str
     solvers: list[Solver]
@@ -30,9 +32,9 @@ def listed(given: Any) -> list[Any]:
     return [] if given is None else list(given) if isinstance(given, list | tuple | set) else [given]
 
 
-def choose_problems(sources: Any, sweeps: Mapping[str, Sequence[Any]] | None = None) -> list[Problem]:
+def choose_problems(sources: Any, sweeps: Mapping[str, Sequence[Any]] | None = None) -> list[Pair]:
     """By default the catalogue. A folder stands for its .nl files. Each problem takes the parameters it has."""
-    chosen, sweeps, known = list[Problem](), dict(sweeps or {}), set[str]()
+    chosen, sweeps, known = list[Pair](), dict(sweeps or {}), set[str]()
     if sources is not None and not listed(sources):
         raise UsageError("the list of problems is empty")
     for source in (item for given in listed(sources) or catalogue.ENTRIES for item in _unfolded(given)):
@@ -42,10 +44,10 @@ def choose_problems(sources: Any, sweeps: Mapping[str, Sequence[Any]] | None = N
         known.update(has)
         names = [name for name in sweeps if name in has]
         for values in itertools.product(*(sweeps[name] for name in names)):
-            chosen.append(problem(source, **dict(zip(names, values, strict=True))))
+            chosen.append(pair_of(source, **dict(zip(names, values, strict=True))))
     for name in sweeps.keys() - known:
         raise unknown("parameter", name, known)
-    return list({repr(p) if isinstance(p, CatalogueProblem) else id(p): p for p in chosen}.values())
+    return list({repr(p) if isinstance(p, CataloguePair) else id(p): p for p in chosen}.values())
 
 
 def _unfolded(source: Any) -> list[Any]:
@@ -57,34 +59,34 @@ def _unfolded(source: Any) -> list[Any]:
     return files
 
 
-def plan_run(problems: list[Problem], asked: list[Solver]) -> list[Task]:
+def plan_run(problems: list[Pair], asked: list[Solver]) -> list[Task]:
     """IPOPT on each model, and the methods asked for or else each problem's own."""
     tasks = []
     for p in problems:
-        own = [solver for solver in map(Builtin, p._default_methods()) if not solver.refusal(p)]
-        tasks.append((p, [*(Ipopt(f"ipopt-{model}") for model in p._models), *(asked or own)]))
+        own = [solver for solver in map(Builtin, p.default_methods()) if not solver.refusal(p)]
+        tasks.append((p, [*(Ipopt(f"ipopt-{model}") for model in p.models), *(asked or own)]))
     _refuse_oversized(problems, asked)
     return _labelled(tasks)
 
 
-def plan_verify(problems: list[Problem], solver: Solver, beside: list[Solver], named: bool) -> list[Task]:
+def plan_verify(problems: list[Pair], solver: Solver, beside: list[Solver], named: bool) -> list[Task]:
     """Problems that the solver cannot take are left out, unless the user has named them."""
     return _labelled([(p, [solver, *beside]) for p in problems if named or not solver.refusal(p)])
 
 
-def _refuse_oversized(problems: list[Problem], asked: list[Solver]) -> None:
+def _refuse_oversized(problems: list[Pair], asked: list[Solver]) -> None:
     refusals = [solver.refusal(p) or "" for p in problems for solver in asked]
     if refusals and all(why.startswith(TOO_LARGE) for why in refusals):
         raise UsageError(f"{asked[0].name} cannot take {problems[0].name}: {refusals[0]}")
 
 
-def changed(p: Problem) -> str:
+def changed(p: Pair) -> str:
     """The parameters that differ from the defaults, as --set takes them."""
-    defaults = p._entry.read({}) if isinstance(p, CatalogueProblem) else {}
+    defaults = p.entry.read({}) if isinstance(p, CataloguePair) else {}
     return " ".join(f"{key}={value}" for key, value in p.parameters.items() if defaults.get(key) != value)
 
 
-def _labelled(pairs: list[tuple[Problem, list[Solver]]]) -> list[Task]:
+def _labelled(pairs: list[tuple[Pair, list[Solver]]]) -> list[Task]:
     tasks, seen = [], Counter[str]()
     for p, solvers in pairs:
         seen[label := f"{p.name} {changed(p)}".strip()] += 1

@@ -1,17 +1,18 @@
 """From the stored run and studies in a folder to its report."""
 
+import hashlib
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jinja2
 
 from twinopt.reports import draw, lay_out
 
-from .. import stored
 from ..errors import UsageError, summary
-from ..verdicts import MEANINGS
+from ..files import provenance, records
+from ..verdicts.result import MEANINGS
 from . import table
+from .cache import Cache
 from .folder import Folder
 from .work import Failure, Work
 
@@ -19,7 +20,7 @@ RUN, STUDIES = "run.json", "studies.json"
 
 
 def publish(folder: Folder, work: Work, progress: Callable[[int, int, str], None]) -> None:
-    """Everything is drawn before anything is replaced."""
+    """Everything is drawn before anything is replaced. A figure that is there already is not drawn again."""
     run, studies = (_read(folder, name) for name in (RUN, STUDIES))
     if run is None and studies is None:
         raise UsageError(f"{folder.path} holds no stored run ({RUN} or {STUDIES}); an interrupted one must be rerun")
@@ -31,19 +32,26 @@ def publish(folder: Folder, work: Work, progress: Callable[[int, int, str], None
         raise UsageError(f"the stored run in {folder.path} is damaged: {summary(error)}") from error
     total = len(files) + len(figures)
 
-    def drawn(name: str, image: Any) -> None:
+    cache = Cache(folder.cache)
+
+    def drawn(name: str, image: bytes | Failure) -> None:
         if isinstance(image, Failure):
             raise UsageError(f"cannot draw {name}: {image.detail}")
         files[name] = image
+        cache.put(("figure", name, figures[name]), hashlib.sha256(image).hexdigest())
         progress(len(files), total, name)
 
     for name, figure in figures.items():
-        work.add(partial(drawn, name), draw, figure, timeout=None)
+        digest = cache.get("figure", name, figure)
+        if digest and digest == provenance.file_hash(folder.path / name):
+            files[name] = (folder.path / name).read_bytes()
+        else:
+            work.add(partial(drawn, name), draw, figure, timeout=None)
     work.drain()
     folder.write(files)
     folder.remove_all_but(files)
 
 
-def _read(folder: Folder, name: str) -> stored.Record | None:
+def _read(folder: Folder, name: str) -> records.Record | None:
     path = folder.path / name
-    return stored.read(path.stem, path) if path.exists() else None
+    return records.read(path.stem, path) if path.exists() else None

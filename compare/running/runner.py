@@ -1,18 +1,20 @@
-"""Fills in the rows of one problem: its references and solves run side by side, and then each point is judged."""
+"""Fills in the rows of one problem: its references and solves run side by form, and then each point is judged."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ..stored import Record, plain
-from ..verdicts import WRONG, Verdict
+from ..files.records import Record, plain
+from ..solvers.ipopt import Ipopt
+from ..solvers.solver import Solver
+from ..verdicts.result import WRONG, Verdict
 from . import jobs
 from .cache import Cache
+from .jobs import Attempt
 from .plan import Task, changed
 from .settings import Settings
-from .solvers import Ipopt, Solver
+from .table import Row
 from .work import Failure, Work
 
 _UNCACHED = (Verdict.ERROR, Verdict.TIMEOUT, Verdict.UNSUPPORTED, Verdict.NO_REFERENCE)
@@ -21,14 +23,12 @@ _UNCACHED = (Verdict.ERROR, Verdict.TIMEOUT, Verdict.UNSUPPORTED, Verdict.NO_REF
 class Runner:
     """Queues a task's jobs on `work`. `done` is called with each finished row."""
 
-    def __init__(
-        self, task: Task, work: Work, cache: Cache, settings: Settings, done: Callable[[Record], None]
-    ) -> None:
+    def __init__(self, task: Task, work: Work, cache: Cache, settings: Settings, done: Callable[[Row], None]) -> None:
         self.task, self.work, self.cache, self.settings, self.done = task, work, cache, settings, done
-        self.handle, self.key, self.main = jobs.Handle(task.problem), task.problem._key(), task.problem._models[0]
-        self.rows: dict[Solver, Record] = {}
+        self.handle, self.key, self.main = jobs.Handle(task.problem), task.problem.cache_key(), task.problem.models[0]
+        self.rows: dict[Solver, Row] = {}
         self.references: dict[str, Record | Failure] = {}
-        self._unjudged: list[tuple[Solver, Record]] = []
+        self._unjudged: list[tuple[Solver, Attempt]] = []
         self._open = [solver for solver in task.solvers if not self._settled(solver)]
         for model in dict.fromkeys(
             [self.main, *(s.model for s in task.solvers if isinstance(s, Ipopt) and not s.refusal(task.problem))]
@@ -42,7 +42,7 @@ class Runner:
             if not isinstance(solver, Ipopt):
                 work.add(partial(self._solved, solver), jobs.solve, self.handle, solver, timeout=settings.timeout)
 
-    def _row_key(self, solver: Solver) -> tuple[Any, ...]:
+    def _row_key(self, solver: Solver) -> tuple[object, ...]:
         return "row", self.key, solver.key(), self.settings.engine, self.settings.tolerances
 
     def _settled(self, solver: Solver) -> bool:
@@ -61,13 +61,13 @@ class Runner:
             if isinstance(found, Failure):
                 self._fail(solver, found)
             elif confirmed:
-                self._unjudged.append((solver, _ipopt_attempt(found["baseline"])))
+                self._unjudged.append((solver, _ipopt_attempt(found["reference"])))
             else:
-                failed = {"status": found["baseline"]["status"], "detail": found["baseline"]["message"]}
-                self._finish(solver, {"success": False, "verdict": Verdict.NO_REFERENCE} | failed)
+                failed = Row(status=found["reference"]["status"], detail=found["reference"]["message"])
+                self._finish(solver, Row(success=False, verdict=Verdict.NO_REFERENCE) | failed)
         self._judge()
 
-    def _solved(self, solver: Solver, attempt: Record | Failure) -> None:
+    def _solved(self, solver: Solver, attempt: Attempt | Failure) -> None:
         if isinstance(attempt, Failure):
             self._fail(solver, attempt)
         else:
@@ -77,49 +77,42 @@ class Runner:
     def _judge(self) -> None:
         while self._unjudged and (found := self.references.get(self.main)) is not None:
             solver, attempt = self._unjudged.pop()
-            point = attempt.pop("x"), attempt.pop("trace")
             then, s = partial(self._judged, solver, attempt), self.settings
             if isinstance(found, Failure):
-                then({"verdict": Verdict.NO_REFERENCE, "detail": f"the reference failed: {found.detail}"})
+                then(Row(verdict=Verdict.NO_REFERENCE, detail=f"the reference failed: {found.detail}"))
             else:
-                job = jobs.judge, self.handle, found["baseline"], *point, s.tolerances, s.engine
+                job = jobs.judge, self.handle, found["reference"], attempt, s.tolerances, s.engine
                 self.work.add(then, *job, timeout=s.patience)
 
-    def _judged(self, solver: Solver, attempt: Record, judgement: Record | Failure) -> None:
+    def _judged(self, solver: Solver, attempt: Attempt, judgement: Row | Failure) -> None:
         if isinstance(judgement, Failure):
-            judgement = {
-                "verdict": Verdict.NO_REFERENCE,
-                "detail": f"the point could not be judged: {judgement.detail}",
-            }
-        files = attempt.pop("files", None)
-        row = plain(attempt | judgement)
+            judgement = Row(verdict=Verdict.NO_REFERENCE, detail=f"the point could not be judged: {judgement.detail}")
+        row = attempt.row | judgement
         if row["verdict"] not in _UNCACHED:
-            self.cache.put(self._row_key(solver), row, files)
+            self.cache.put(self._row_key(solver), row, attempt.files)
         self._finish(solver, row)
 
     def _fail(self, solver: Solver, failure: Failure) -> None:
-        self._finish(
-            solver, {"status": failure.kind, "success": False, "verdict": failure.kind, "detail": failure.detail}
-        )
+        self._finish(solver, Row(status=failure.kind, success=False, verdict=failure.kind, detail=failure.detail))
 
-    def _finish(self, solver: Solver, row: Record, cached: bool = False) -> None:
-        p = self.task.problem
-        names = {"problem": self.task.name, "label": self.task.label, "parameters": changed(p), "n": p._side.x0.size}
-        ours = {"method": solver.name, "kind": solver.kind, "false_success": row["success"] and row["verdict"] in WRONG}
-        self.rows[solver] = plain(names | ours | {"ok": False, "cached": cached} | row)
+    def _finish(self, solver: Solver, row: Row, cached: bool = False) -> None:
+        task = self.task
+        names = Row(problem=task.name, label=task.label, parameters=changed(task.problem), n=task.problem.n)
+        ours = Row(method=solver.name, kind=solver.kind, false_success=row["success"] and row["verdict"] in WRONG)
+        self.rows[solver] = plain(names | ours | Row(ok=False, cached=cached) | row)
         self.done(self.rows[solver])
 
-    def finished_rows(self) -> list[Record]:
+    def finished_rows(self) -> list[Row]:
         return [self.rows[solver] for solver in self.task.solvers if solver in self.rows]
 
     def description(self) -> Record:
         """The problem and its references, as a stored run holds them."""
         p, main = self.task.problem, self.references[self.main]
-        names = {"name": self.task.name, "label": self.task.label, "parameters": p.parameters, "n": p._side.x0.size}
-        references = {model: _summary(self.references[model]) for model in p._models if model in self.references}
+        names = {"name": self.task.name, "label": self.task.label, "parameters": p.parameters, "n": p.n}
+        references = {model: _summary(self.references[model]) for model in p.models if model in self.references}
         shown = {
-            "title": p._title,
-            "formula": p._formula,
+            "title": p.title,
+            "formula": p.formula,
             "minima": [] if isinstance(main, Failure) else main["minima"],
         }
         return dict(plain(names | shown | {"references": references}))
@@ -128,12 +121,12 @@ class Runner:
 def _summary(found: Record | Failure) -> Record:
     if isinstance(found, Failure):
         return {"objective": None, "status": found.kind, "message": found.detail, "evidence": {}}
-    return {key: found["baseline"][key] for key in ("objective", "status", "message", "evidence")}
+    return {key: found["reference"][key] for key in ("objective", "status", "message", "evidence")}
 
 
-def _ipopt_attempt(baseline: Record) -> Record:
-    evidence = baseline["evidence"]
-    counts = dict(zip(("f_evals", "grad_evals", "hess_evals"), evidence["evaluations"], strict=True))
-    claim = {"status": baseline["status"], "success": baseline["status"] == "optimal"}
-    cost = {"iterations": evidence["iterations"], "seconds": evidence["seconds"]}
-    return counts | claim | cost | {"x": baseline["x"], "trace": np.zeros((0, 2))}
+def _ipopt_attempt(reference: Record) -> Attempt:
+    evidence = reference["evidence"]
+    f, gradient, hessian = evidence["evaluations"]
+    counts = Row(iterations=evidence["iterations"], f_evals=f, grad_evals=gradient, hess_evals=hessian)
+    claim = Row(status=reference["status"], success=evidence["IPOPT status"] == "Solve_Succeeded")
+    return Attempt(np.array(reference["x"], dtype=float), counts | claim | Row(seconds=evidence["seconds"]))

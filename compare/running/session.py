@@ -9,25 +9,27 @@ from typing import Any
 
 from twinopt.models.engines import describe
 
-from .. import provenance, stored, userfiles
 from ..errors import UsageError
-from ..pairs import Problem
-from ..stored import Record
-from . import solvers, table
+from ..files import code, provenance, records
+from ..files.records import Record
+from ..problems.pair import Pair
+from ..solvers.names import find
+from ..solvers.solver import Solver
+from ..solvers.user import SolverFile, UserFile, UserFunction, arguments_of, inspect_file
+from . import table
 from .cache import Cache
 from .folder import Folder
 from .plan import Task, listed, plan_run, plan_verify
 from .publish import RUN, publish
 from .runner import Runner
 from .settings import Settings
-from .user_solver import SolverFile, UserFile, UserFunction, arguments_of, inspect_file
 from .work import Failure, Work
 
 Progress = Callable[[int, int, str], None]  # so many of so many steps are done, the last being this one
 
 
 def compare(
-    problems: list[Problem],
+    problems: list[Pair],
     methods: Any,
     settings: Settings,
     out: str | Path | None,
@@ -37,7 +39,7 @@ def compare(
     progress: Progress = lambda done, total, last: None,
 ) -> Record:
     """The run as it is stored. With a `solver` of the user's, the methods stand beside it."""
-    asked = [_function(method) if callable(method) else solvers.find(method) for method in listed(methods)]
+    asked = [_function(method) if callable(method) else find(method) for method in listed(methods)]
     folder = None if out is None else Folder(out)
     tasks = plan_run(problems, asked) if solver is None else []
     if folder:
@@ -47,7 +49,7 @@ def compare(
             tasks = plan_verify(problems, _user_solver(solver, work, settings), asked, named)
         run = provenance_of(settings) | fill(tasks, work, settings, folder, progress, "results.csv")
         if folder:
-            folder.write({RUN: stored.encode("run", run)})
+            folder.write({RUN: records.encode("run", run)})
             publish(folder, work, progress)
     return run
 
@@ -64,12 +66,12 @@ def fill(
     cache, total = Cache(folder.cache if folder else None, settings.cache), sum(len(task.solvers) for task in tasks)
     runners, count, written, written_at = list[Runner](), 0, 0, 0.0
 
-    def done(row: Record) -> None:
+    def done(row: table.Row) -> None:
         nonlocal count
         count, row["failed"] = count + 1, table.fails(row)
         progress(count, total, f"{row['label']}: {row['method']}")
 
-    def rows() -> list[Record]:
+    def rows() -> list[table.Row]:
         return [row for runner in runners for row in runner.finished_rows()]
 
     def flush(after: float = 0.2) -> None:
@@ -86,16 +88,16 @@ def fill(
     return {"problems": [runner.description() for runner in runners], "rows": rows()}
 
 
-def _function(given: Any) -> solvers.Solver:
+def _function(given: Any) -> Solver:
     name = getattr(getattr(given, "func", given), "__name__", type(given).__name__).strip("<>")
     return UserFunction(name, arguments_of(given, name), given)
 
 
-def _user_solver(given: Any, work: Work, settings: Settings) -> solvers.Solver:
+def _user_solver(given: Any, work: Work, settings: Settings) -> Solver:
     if not isinstance(given, str):
         return _function(given)
-    path, name = userfiles.split(given)
-    file = SolverFile(path, name, userfiles.sources(path))
+    path, name = code.split(given)
+    file = SolverFile(path, name, code.sources(path))
     takes = work.call(inspect_file, file, timeout=settings.timeout and max(settings.timeout, 20.0))
     if isinstance(takes, Failure):
         raise UsageError(f"{path.name}:{name} cannot be used: {takes.detail}")

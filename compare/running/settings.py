@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from twinopt.models.engines import choose
 
 from ..errors import UsageError
-from ..scales import Tolerances
+from ..verdicts.promises import Tolerances
 from .work import Executor, Work
 
 

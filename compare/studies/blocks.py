@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twinopt.handwritten import Result, minimize
+from twinopt.handwritten.linalg import Array
 
-from ..pairs import Problem
-from ..sides import Array
-from ..thinning import thinned
+from ..files.thinning import thinned
+from ..problems.problem import Problem
 
 Block = dict[str, Any]
 

@@ -2,8 +2,8 @@
 
 from twinopt.handwritten.methods.nonlinear_cg import BETAS
 
-from ..judging import judge
-from ..problems import problem
+from ..problems.problem import pair_of, problem
+from ..verdicts.judge import judge
 from .blocks import Block, Context, figure, gradient_norms, method_line, panel, solve, table, text
 
 _PROBLEMS = ("rosenbrock", "rosenbrock-far", "semilinear", "van-der-pol")
@@ -14,7 +14,7 @@ def formulas(context: Context) -> list[Block]:
     for p in map(problem, _PROBLEMS):
         lines = []
         for name, row in rows.items():
-            result = solve(p, row[0], **p._options(row[0], p._side))
+            result = solve(p, row[0], **pair_of(p).options(row[0], pair_of(p).form))
             verdict = judge(p, result, engine=context.engine).verdict
             row.append(
                 f"{result.nit} / {result.nfev + result.njev}" + ("" if verdict == "verified" else f" ({verdict})")

@@ -4,8 +4,8 @@ import importlib
 from functools import partial
 from typing import Any
 
-from .. import stored
 from ..errors import unknown
+from ..files import records
 from ..running.cache import Cache
 from ..running.folder import Folder
 from ..running.publish import STUDIES as FILE
@@ -35,7 +35,7 @@ def conduct(
         raise unknown("study", name, STUDIES)
     chosen = [name for name in STUDIES if name in names or not names]
     folder.reserve(["README.md", FILE])
-    earlier = stored.read("studies", path).get("studies", {}) if (path := folder.path / FILE).exists() else {}
+    earlier = records.read("studies", path).get("studies", {}) if (path := folder.path / FILE).exists() else {}
     cache, context = Cache(folder.cache, settings.cache), Context(full, settings.engine)
     parts = [(name, index) for name in chosen for index in range(len(_parts(name)))]
     found, failures = dict[tuple[str, int], list[Block]](), list[str]()
@@ -62,6 +62,6 @@ def conduct(
             blocks = [block for part in sorted(found) if part[0] == name for block in found[part]]
             earlier[name] = {"title": STUDIES[name].title, "summary": STUDIES[name].summary, "blocks": blocks}
         studies = {name: earlier[name] for name in (*STUDIES, *earlier) if name in earlier}
-        folder.write({FILE: stored.encode("studies", provenance_of(settings) | {"studies": studies})})
+        folder.write({FILE: records.encode("studies", provenance_of(settings) | {"studies": studies})})
         publish(folder, work, progress)
     return chosen, failures

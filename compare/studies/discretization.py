@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..problems import problem
-from ..sides import Array
+from twinopt.handwritten.linalg import Array
+
+from ..problems.problem import pair_of, problem
 from .blocks import Block, Context, figure, line, orders, panel, table, text
 from .seminar_control import exponential
 
@@ -21,13 +22,13 @@ def gradient_errors(steps: int) -> tuple[float, float]:
     p = problem("heat-lq", n=_NODES, steps=steps)
     t = (np.arange(steps) + 0.5) / steps
     u = np.column_stack([np.sin(3 * t), np.cos(2 * t)]).ravel()
-    exact = p._symbolic().jac(u)
-    return _relative(p.jac(u), exact), _relative(p._side.source.jac_optimize_first(u), exact)
+    exact = pair_of(p).model_form().jac(u)
+    return _relative(p.jac(u), exact), _relative(pair_of(p).form.by_hand.jac_optimize_first(u), exact)
 
 
 def _controls(steps: int) -> tuple[Array, Array]:
     """The zeros of both gradients. The second is found by Newton's method with the exact Hessian."""
-    hand = problem("heat-lq", n=_NODES, steps=steps)._side.source
+    hand = pair_of("heat-lq", n=_NODES, steps=steps).form.by_hand
     inverse = np.linalg.inv(hand.hess(hand.x0))
     first = second = -inverse @ hand.jac(hand.x0)
     for _ in range(200):
@@ -51,7 +52,7 @@ def _refined(sizes: Sequence[int], across: str, what: str, errors: dict[str, Seq
 def crank_nicolson(context: Context) -> list[Block]:
     labels = "discretize first", "optimize first"
     gradients = dict(zip(labels, zip(*map(gradient_errors, _STEPS), strict=True), strict=True))
-    finest = problem("heat-lq", n=_NODES, steps=1000)._side.source
+    finest = pair_of("heat-lq", n=_NODES, steps=1000).form.by_hand
     times, best = (np.arange(1000) + 0.5) / 1000, -finest.solve_kkt(finest.x0, finest.jac(finest.x0)).reshape(-1, 2)
     solutions: dict[str, list[float]] = {label: [] for label in labels}
     for steps in _STEPS[:-1]:
@@ -76,7 +77,7 @@ def crank_nicolson(context: Context) -> list[Block]:
 def variational(context: Context) -> list[Block]:
     sizes, blocks, panels = (10, 20, 40, 80, 160), [], []
     for name, exact in (("variational", exponential), ("catenary", np.cosh)):
-        hands = [problem(name, n=n)._side.source for n in sizes]
+        hands = [pair_of(name, n=n).form.by_hand for n in sizes]
         errors: dict[str, Sequence[float]] = {
             f"{first} first": [float(np.abs(hand.indirect(first) - exact(hand.grid[1:-1])).max()) for hand in hands]
             for first in ("discretize", "optimize")

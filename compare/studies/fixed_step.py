@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..problems import problem
-from ..sides import Array
+from twinopt.handwritten.linalg import Array
+
+from ..problems.problem import problem
 from .blocks import Block, Context, distance, figure, line, panel, solve, table, text
 
 _UPDATES = 200

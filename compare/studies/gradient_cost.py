@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..problems import problem
-from ..sides import Array
+from twinopt.handwritten.linalg import Array
+
+from ..problems.problem import pair_of, problem
 from .blocks import Block, Context, figure, line, panel, table, text
 
 _STEPS = (10, 20, 40, 80, 160)
@@ -29,7 +30,7 @@ def costs(context: Context) -> list[Block]:
     rows = []
     for steps in _STEPS:
         p = problem("heat-lq", steps=steps)
-        hand, n = p._side.source, p.x0.size
+        hand, n = pair_of(p).form.by_hand, p.x0.size
         unit, u = _seconds(p.fun, n, 21), np.sin(np.arange(n))
         ratios = [_seconds(partial(hand.gradient, by=way), n, 15 if way == "adjoint" else 3) / unit for way in _WAYS]
         exact = hand.gradient(u)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problems import problem
+from ..problems.problem import problem
 from .blocks import Block, Context, figure, line, panel, solve, table, text, until
 
 _BUDGET = 10_000

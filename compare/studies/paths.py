@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problems import problem
+from ..problems.problem import pair_of, problem
 from .blocks import Block, Context, distance, figure, line, method_line, panel, solve, table, text
 
 _METHODS: dict[str, dict[str, Any]] = {
@@ -35,10 +35,11 @@ def paths(name: str, context: Context) -> list[Block]:
     }
     errors = {method: [distance(x, best) for x in path] for method, path in points.items()}
     rows = [
-        (m, len(path), errors[m][-1], float(max(0.0, -p._side.slacks(path[-1])[0].min()))) for m, path in points.items()
+        (m, len(path), errors[m][-1], float(max(0.0, -pair_of(p).form.slacks(path[-1])[0].min())))
+        for m, path in points.items()
     ]
     reach, edges = max(map(max, errors.values())), []
-    for normal in p._side.slack_jacobian(best).toarray()[p._side.slacks(best)[0] < 1e-9]:
+    for normal in pair_of(p).form.slack_jacobian(best).toarray()[pair_of(p).form.slacks(best)[0] < 1e-9]:
         along = 0.6 * reach * np.array([-normal[1], normal[0]]) / np.linalg.norm(normal)
         edges.append(line("active constraint", *np.array([best - along, best + along]).T[::-1], look="target"))
     plane = [method_line(method, path[:, 1], path[:, 0], "points") for method, path in points.items()]

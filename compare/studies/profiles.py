@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from twinopt.handwritten.linalg import Array
+
+from ..files.records import Record
 from ..running.plan import Task, choose_problems
-from ..running.solvers import find
-from ..sides import Array
-from ..stored import Record
+from ..solvers.names import find
 from .blocks import Block, figure, method_line, panel, table, text
 
 METHODS = ("cg-hz", "cg-pr+", "bfgs", "lbfgs", "newton-cg", "scipy:CG", "scipy:BFGS", "scipy:L-BFGS-B")
@@ -13,7 +14,7 @@ METHODS = ("cg-hz", "cg-pr+", "bfgs", "lbfgs", "newton-cg", "scipy:CG", "scipy:B
 
 def tasks() -> list[Task]:
     """The problems without bounds or constraints, which all of these methods take."""
-    free = [p for p in choose_problems(None) if not (p._side.bounded or p.constraints)]
+    free = [p for p in choose_problems(None) if not (p.form.bounded or p.form.constraints)]
     return [Task(p, p.name, p.name, [find(name) for name in METHODS]) for p in free]
 
 

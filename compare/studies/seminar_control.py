@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from twinopt.handwritten import Result
+from twinopt.handwritten.linalg import Array
 
-from ..pairs import Problem
-from ..problems import problem
-from ..sides import Array
+from ..problems.problem import Problem, pair_of, problem
 from .blocks import Block, Context, claims, figure, gradient_norms, line, method_line, panel, solve, text
 from .seminar_methods import search
 
@@ -19,8 +18,8 @@ def exponential(x: Array) -> Array:
 
 
 def variational(context: Context) -> list[Block]:
-    direct, fine = problem("variational"), problem("variational", n=99)._side.source
-    x, grid = fine.grid[1:-1], direct._side.source.grid[1:-1]
+    direct, fine = problem("variational"), pair_of("variational", n=99).form.by_hand
+    x, grid = fine.grid[1:-1], pair_of(direct).form.by_hand.grid[1:-1]
     found = {f"{first} first": fine.indirect(first) for first in ("optimize", "discretize")}
     errors = {name: exponential(x) - y for name, y in found.items()}
     a, b = errors.values()
@@ -46,7 +45,7 @@ def variational(context: Context) -> list[Block]:
 
 def _control_figure(caption: str, p: Problem, method: str, result: Result, best: Array) -> Block:
     panels = []
-    for ours, reference in zip(p._view(result.x), p._view(best), strict=True):
+    for ours, reference in zip(pair_of(p).view(result.x), pair_of(p).view(best), strict=True):
         lines = [
             line("reference", reference.values, ours.t, look="reference"),
             method_line(method, ours.values, ours.t),

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..catalogue_pair import CatalogueProblem
+from ..problems.catalogue.pair import CataloguePair
+from ..problems.problem import Problem
 from .blocks import Block, Context, figure, line, method_line, panel, solve, table, text
 
 
 def controls(context: Context) -> list[Block]:
-    p = CatalogueProblem("wall")
-    true, t = p._data()["true"], p._view(p.x0)[-1].t
+    p = Problem(pair := CataloguePair("wall"))
+    true, t = pair.data()["true"], pair.view(p.x0)[-1].t
     results = {
         "cg-pr": solve(p, "cg-pr", step="exact", gtol=0, maxiter=1000),
         "rddm-fr": solve(p, "rddm-fr", b3=1.0, gtol=0, maxiter=1000),

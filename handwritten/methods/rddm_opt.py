@@ -16,6 +16,8 @@ from ..result import Result, Status
 from ..settings import Settings, require
 from .rddm import equalizer
 
+_MAXITER = 100  # each iteration takes hundreds of evaluations
+
 
 @dataclass
 class _Optimal:
@@ -90,7 +92,7 @@ class _Optimal:
         return w / np.float64(norm(w)) * self.delta
 
 
-@register("rddm-opt")
+@register("rddm-opt", maxiter=_MAXITER)
 def rddm_opt(
     objective: Objective,
     x0: Array,
@@ -113,5 +115,5 @@ def rddm_opt(
     for name, value in (("delta", delta), ("b1", b1), ("digits", digits), ("max_inner", max_inner)):
         require(name, value, lambda v: v > 0, "positive")
     require("tau_shrink", tau_shrink, lambda v: 0 < v < 1, "between 0 and 1")
-    settings = replace(settings, maxiter=100) if settings.maxiter is None else settings
+    settings = replace(settings, maxiter=_MAXITER) if settings.maxiter is None else settings
     return iterate(objective, x0, settings, _Optimal(objective, delta, b1, tau_shrink, digits, int(max_inner)), 5)

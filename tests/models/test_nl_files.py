@@ -14,7 +14,8 @@ ROW = [("C", "i", 0), ("n", "d", 0), ("J", "ii", 0, 2), ("", "id", 0, 1), ("", "
 
 
 def written(order, arith, objective=True):
-    header = f" 2 1 {int(objective)} 0 0\n 0 1\n 0 0\n 0 1 0\n 0 0 {arith} 1\n 0 0 0 0 0\n 2 {2 * objective}\n 0 0\n 0 0 0 0 0\n"
+    header = f" 2 1 {int(objective)} 0 0\n 0 1\n 0 0\n 0 1 0\n"
+    header += f" 0 0 {arith} 1\n 0 0 0 0 0\n 2 {2 * objective}\n 0 0\n 0 0 0 0 0\n"
     records = [*ROW, ("1" if objective else "4", "d", 3.5), *LIMITS, *(OBJECTIVE + GRADIENT) * objective]
     if order is None:
         return (

@@ -77,10 +77,10 @@ def test_ipopts_claim_is_checked_and_acceptable_is_a_status_of_its_own(claim, st
     def lying(at):
         return lambda nlp, *rest, **options: engines.Run(np.array([at]), np.zeros(1), claim, 1, (1, 1, 1))
 
-    for at, expected in ((3.0, status), (1.0, "not-confirmed")):
+    for f, expected in (((x - 3) ** 2, status), (ca.atan(x), "not-confirmed")):
         for module in ("local", "search"):
-            monkeypatch.setattr(f"twinopt.models.{module}.ipopt", lying(at))
-        assert solve({"x": x, "f": (x - 3) ** 2}).status == expected
+            monkeypatch.setattr(f"twinopt.models.{module}.ipopt", lying(3.0))
+        assert solve({"x": x, "f": f}).status == expected
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,105 @@
+"""twinopt run, verify, study and report."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from ..running import session
+from ..running.folder import Folder
+from ..running.plan import choose_problems
+from ..running.pool import cores
+from ..running.publish import publish
+from ..running.settings import Settings
+from ..running.table import Row
+from ..verdicts.promises import Tolerances
+from .shared import quiet, sweeps
+
+
+def settings(
+    jobs: int | None,
+    timeout: float = 120,
+    scheduler: str | None = None,
+    no_cache: bool = False,
+    engine: str | None = None,
+    tolerances: tuple[float, ...] = (),
+) -> Settings:
+    workers = min(cores(), 8) if jobs is None else jobs
+    return Settings(workers, timeout, scheduler, not no_cache, engine or "", Tolerances(*tolerances))
+
+
+@contextmanager
+def _progress_bar() -> Iterator[session.Progress]:
+    """It is drawn from this thread, since workers are forked from this process."""
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    console = Console(stderr=True)
+    with Progress(
+        *columns, console=console, auto_refresh=False, transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("", total=None)
+
+        def show(done: int, total: int, last: str) -> None:
+            if bar.finished:
+                bar.reset(task, total=total)
+            bar.update(task, completed=done, total=total, description=last, refresh=True)
+
+        yield show
+
+
+def run(
+    solver: str | None,
+    sources: list[str] | None,
+    methods: list[str] | None,
+    assignments: list[str] | None,
+    out: Path,
+    settings: Settings,
+) -> int:
+    with quiet():
+        problems = choose_problems(sources or None, sweeps(assignments))
+    names = [name.strip() for given in methods or () for name in given.split(",")]
+    with _progress_bar() as progress:
+        found = session.compare(problems, names, settings, out, solver=solver, named=bool(sources), progress=progress)
+    _summarize(found["rows"], len(problems) - len(found["problems"]))
+    print(f"Report: {out / 'README.md'}")
+    return int(any(row["failed"] for row in found["rows"]))
+
+
+def _summarize(rows: list[Row], left_out: int) -> None:
+    verdicts = Counter(row["verdict"] for row in rows)
+    cached, false = sum(row["cached"] for row in rows), sum(row["false_success"] for row in rows)
+    print(
+        f"{len(rows)} row{'s' * (len(rows) != 1)}{f' ({cached} from the cache)' if cached else ''}: "
+        + ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
+        + (f". FALSE SUCCESSES: {false}." if false else ". No false success.")
+    )
+    if left_out:
+        print(f"{left_out} problems were left out: the solver takes no bounds or no constraints.")
+    shown = [
+        row for row in rows if row["failed"] or row["false_success"] or row["verdict"] in ("timeout", "unsupported")
+    ]
+    for row in sorted(shown, key=lambda row: not row["failed"])[:12]:
+        mark = "FALSE SUCCESS, " if row["false_success"] else ""
+        print(f"  {row['label']}, {row['method']}: {mark}{row['verdict']}: {row['detail']}")
+    if len(shown) > 12:
+        print(f"  and {len(shown) - 12} more")
+
+
+def study(names: list[str] | None, full: bool, out: Path, settings: Settings) -> int:
+    from ..studies.conduct import conduct
+
+    with _progress_bar() as progress:
+        done, failures = conduct(names or [], full, settings, Folder(out), progress)
+    print(f"Studies: {', '.join(done)}.", *failures, sep="\n  ")
+    print(f"Report: {out / 'README.md'}")
+    return int(bool(failures))
+
+
+def report(out: Path, settings: Settings) -> int:
+    with _progress_bar() as progress, settings.work() as work:
+        publish(Folder(out), work, progress)
+    print(f"Report: {out / 'README.md'}")
+    return 0

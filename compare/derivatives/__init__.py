@@ -1,0 +1,1 @@
+"""A derivative and its problem in, a cause out."""

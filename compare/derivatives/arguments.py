@@ -1,0 +1,79 @@
+"""From the arguments of `check_gradient` to what is tested."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from twinopt.handwritten.inputs import read_bounds, read_start
+from twinopt.handwritten.linalg import Array
+
+from ..errors import UsageError
+from ..problems.agreement import TOLERANCE
+from ..problems.catalogue.pair import CataloguePair
+from ..problems.pair import Pair
+from ..problems.problem import Problem
+from ..taylor.claim import NEARBY, Claim, Function, wave
+from ..taylor.refinement import Refine
+
+_SUMMED = 1e-11  # the rounding error of an objective that is a long sum
+_MODEL_LIMIT = 200_000  # beyond this many variables a catalogue problem's adjoint stands in for its model
+
+
+def claim_of(fun: Function, jac: Function, x: Any, bounds: Any, p: Pair | None) -> tuple[Claim, Array]:
+    """The model's derivatives are used only if fun is the model's objective."""
+    for name, function in (("fun", fun), ("jac", jac)):
+        if not callable(function):
+            raise UsageError(f"{name} must be a function, not a {type(function).__name__}")
+    point = read_start(x)
+    if p is not None and point.size != p.n:
+        raise UsageError(f"x has {point.size} entries, and the problem {p.n} variables")
+    box = read_bounds(p.form.bounds if bounds is None and p is not None else bounds, point.size)
+    lower, upper = box or (np.full(point.size, -np.inf), np.full(point.size, np.inf))
+    claim = Claim(_shaped(fun, x), _shaped(_with_problem(jac, p), x), lower, upper)
+    point = claim.inside(point)
+    if p is not None:
+        model = p.model_form() if point.size <= _MODEL_LIMIT else p.exact_form()
+        points = [point, claim.inside(point + NEARBY / 2 * claim.sizes(point) * wave(point.size))]
+        ours, theirs = np.array([model.fun(y) for y in points]), np.array([claim.value(y) for y in points])
+        if np.abs(ours - theirs).max() <= TOLERANCE * abs(ours[1] - ours[0]) + _SUMMED * np.abs(ours).max():
+            claim.exact = model.jac
+    return claim, point
+
+
+def _shaped(function: Function, x: Any) -> Function:
+    """A function of a matrix goes on getting one."""
+    return function if np.ndim(x) < 2 else lambda y: function(y.reshape(np.shape(x)))
+
+
+def _with_problem(jac: Function, p: Pair | None) -> Function:
+    with suppress(TypeError, ValueError):
+        if p is not None and "problem" in inspect.signature(jac).parameters:
+            return partial(jac, problem=Problem(p))
+    return jac
+
+
+def refinement(jac: Function, p: Pair | None, refine: Callable[[int], Any] | None) -> Refine | None:
+    if refine is not None:
+        return lambda factor: claim_of(*refine(factor), None, None)  # type: ignore[call-arg]
+    if not (isinstance(p, CataloguePair) and p.entry.mesh):
+        return None
+    name = list(p.entry.mesh)[-1]  # the one that sets the number of controls
+
+    def finer(factor: int) -> tuple[Claim, Array]:
+        q = p.with_parameters(**{name: factor * p.parameters[name]})
+        return claim_of(q.form.fun, jac, q.form.x0 + NEARBY * max(1.0, np.abs(q.form.x0).max()) * wave(q.n), None, q)
+
+    return finer
+
+
+def mesh_widths(p: Pair | None, n: int) -> list[float]:
+    """Candidates for h: the problem's own, and those of the unit interval."""
+    own = [p.form.inner_product] if p is not None else []
+    if isinstance(p, CataloguePair):
+        data = p.data()
+        own += [data.get("dx"), data["length"] / data["n"] if "length" in data else None]
+    return [h for h in own if isinstance(h, float)] + [1 / m for m in (n, n - 1, n + 1, n + 2, n / 2) if m > 2]

@@ -1,0 +1,1 @@
+"""Users' code, users' solutions, and our stored formats."""

@@ -1,0 +1,149 @@
+"""Where in a table of cells the vector stands: in a row or a column, beside headers, names and indices."""
+
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from twinopt.handwritten.linalg import Array
+
+from ...errors import UsageError
+
+_INDEX_TITLES = ("", "index", "id", "i", "row")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    values: list[float | None]
+    indented: bool
+
+
+class Reading(NamedTuple):
+    """`note` names an assumption that the user should know of."""
+
+    x: Array
+    note: str = ""
+
+
+def in_order(x: Array, labels: Sequence[str], names: Sequence[str]) -> Array:
+    """Sorted by the variables' names if the labels are those, or by the labels' numbers if they are x1, x2, …"""
+    if names and len(set(labels)) == len(labels) and set(labels) == set(names):
+        position = {label: i for i, label in enumerate(labels)}
+        return x[[position[name] for name in names]]
+    if set(labels) & set(names) and len(set(names)) == len(names) and not re.search(r"\d", "".join(labels)):
+        raise UsageError(f"it has no value for the variable {next(name for name in names if name not in labels)}")
+    parts = [found for label in labels if (found := re.fullmatch(r"(\D*)(\d+)(\D*)", label))]
+    if len(parts) == x.size and len({(part[1], part[3]) for part in parts}) == 1:
+        return x[np.argsort([int(part[2]) for part in parts], kind="stable")]
+    return x
+
+
+def _is_index(values: Sequence[float | None]) -> bool:
+    return any(list(values) == list(range(first, first + len(values))) for first in (0, 1))
+
+
+def _title_length(rows: list[Row]) -> int:
+    """How many rows a title that ends in a number takes up, with the header below it."""
+    worded = list(takewhile(lambda row: row.values[0] is None, rows))
+    return max((i + 1 for i, row in enumerate(worded) if row.values[-1] is None), default=0)
+
+
+def _without_remarks(rows: list[Row], n: int) -> list[Row]:
+    """Cuts off columns of words that follow the numbers, unless the numbers are a mere index."""
+    body = rows[-n:]
+    ends = {max((j + 1 for j, value in enumerate(row.values) if value is not None), default=0) for row in body}
+    end = ends.pop()
+    if ends or not end or _is_index([row.values[end - 1] for row in body]) or len(body) < max(n, 2):
+        return rows
+    remarks = [row.cells[end] for row in body if len(row.cells) > end]
+    if len(remarks) < 2 or any(re.match(r"[-+.\d]", remark) for remark in remarks):
+        return rows
+    return [row._replace(cells=row.cells[:end], values=row.values[:end]) for row in rows]
+
+
+def find_vector(rows: list[Row], n: int, names: Sequence[str], wrapped: bool) -> Reading:
+    """`wrapped` allows one vector to run over several lines, as Fortran and MATLAB print it."""
+    rows = _without_remarks(rows, n)
+    start = next((i for i, row in enumerate(rows) if row.values[-1] is not None), len(rows))
+    while (title := _title_length(rows[start : start + 5])) and start + title < len(rows):
+        start += title
+    for row in rows[:start]:
+        if len(row.cells) == 1 and re.fullmatch(r"[-+]?[\d.][-+\d.,eEdDij]*|#[A-Z/0]+[!?]?", row.cells[0]):
+            raise UsageError(f"line {row.line} has {row.cells[0][:40]!r}, which is no number")
+    header, rows = rows[start - 1].cells if start else [], rows[start:]
+    if not rows:
+        raise UsageError("no line of it ends in a number")
+    for row in rows:
+        if row.values[-1] is None:
+            raise UsageError(f"line {row.line} has {row.cells[-1][:40]!r}, which is no number")
+    note = ""
+    first = rows[0].cells if len(rows) == n + 1 else None  # pandas heads an unnamed column with a 0
+    if first == ["", "0"]:
+        rows = rows[1:]
+    elif first == ["0"] and all("." in row.cells[-1] or "e" in row.cells[-1] for row in rows[1:]):
+        note, rows = "the 0 on its first line was read as a header", rows[1:]
+    elif (
+        len(rows) == 2
+        and len(rows[1].cells) >= n > 1
+        and _is_index(rows[0].values[-n:])
+        and not (n == 2 and _is_index([row.values[0] for row in rows]))
+    ):
+        header, rows = rows[0].cells, rows[1:]
+    if len(rows) == 1:
+        return Reading(_from_row(rows[0], header, n, names))
+    if len(rows) == n and len({len(row.cells) for row in rows}) == 1:
+        return Reading(_from_columns(rows, header, names), note)
+    values = [value for row in rows for value in row.values]
+    ragged, indexed = len(rows[-1].cells) < len(rows[0].cells), _is_index([row.values[0] for row in rows])
+    if wrapped and len(values) == n and None not in values and not indexed and (ragged or rows[-1].indented):
+        return Reading(np.array(values))
+    width = max(len(row.cells) for row in rows)
+    held = f"{len(rows)} numbers" if width == 1 else f"{len(rows)} rows of up to {width} cells"
+    if len(rows) == n:
+        short = min(rows, key=lambda row: len(row.cells))
+        raise UsageError(f"line {short.line} has {len(short.cells)} cells, and another line {width}")
+    below = f" below the header {' '.join(header)[:40]!r}" if header else ""
+    raise UsageError(f"it holds {held}{below}, and the problem has {n} variables, for one row or one column")
+
+
+def _from_row(row: Row, header: list[str], n: int, names: Sequence[str]) -> Array:
+    values = row.values
+    while values[0] is None and not re.fullmatch(r"[-+]?[\d.,][-+\d.,;\se]*", row.cells[-len(values)], re.IGNORECASE):
+        values = values[1:]  # a label
+    if len(values) == len(header) == n + 1 and values[0] in (0, 1) and header[0].lower() in _INDEX_TITLES:
+        values = values[1:]
+    if None in values:
+        raise UsageError(
+            f"line {row.line} has {row.cells[values.index(None) - len(values)][:40]!r}, which is no number"
+        )
+    if len(values) != n:
+        after = f" after the label {row.cells[0][:40]!r}" if row.values[0] is None else ""
+        raise UsageError(f"it holds {len(values)} numbers{after}, and the problem has {n} variables")
+    return in_order(np.array(values), header[-n:], names) if len(header) >= n else np.array(values)
+
+
+def _from_columns(rows: list[Row], header: list[str], names: Sequence[str]) -> Array:
+    columns = list(zip(*(row.values for row in rows), strict=True))
+    text = [j for j, column in enumerate(columns) if all(value is None for value in column)]
+    data = [j for j, column in enumerate(columns[:-1]) if j not in text and not _is_index(column)] + [len(columns) - 1]
+    if len(data) > 1 and _is_index(columns[-1]):
+        data.pop()
+    titles = dict(zip(range(len(columns) - 1, -1, -1), reversed(header), strict=False))
+    named = [j for j in data if titles.get(j, "").lower() in ("value", "solution")]
+    if len(data := named or data) > 1:
+        raise UsageError(f"it is ambiguous: {len(data)} columns could be the solution; keep one, or head it 'value'")
+    if (
+        _is_index(columns[data[0]])
+        and header
+        and re.split("[,;]", header[0].lower())[0] in _INDEX_TITLES
+        and len(columns) == 1
+    ):
+        raise UsageError("it holds an index and no values")
+    for row in rows:
+        if row.values[data[0]] is None:
+            raise UsageError(f"line {row.line} has {row.cells[data[0]][:40]!r}, which is no number")
+    x = np.array(columns[data[0]])
+    return in_order(x, [row.cells[text[0]] for row in rows], names) if text else x

@@ -1,0 +1,1 @@
+"""The catalogue and a user's model, as pairs; the agreement of their forms; their references."""

@@ -1,0 +1,128 @@
+"""A problem is a pair: a symbolic model, and the functions that solvers get. This is all that the rooms know of one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
+
+from twinopt.handwritten.linalg import Array
+
+from .curves import Curve, by_index
+from .form import Form, symbolic
+
+if TYPE_CHECKING:
+    from twinopt.models.nlp import Nlp
+    from twinopt.models.reduced import Reduced
+
+T = TypeVar("T")
+Differences = dict[str, dict[str, float]]  # by form, and by part of the problem
+
+
+class Pair(ABC):
+    """What it builds is built once, and is not sent along to a worker.
+
+    models  the names of its symbolic models; the first gives the reference
+    alike   its variables are values of one function, and share a scale
+    flat    value-only is a fair verdict on it
+    sense   −1 for a maximization, whose forms minimize the negated objective
+    file    where a user's model was read from
+    """
+
+    models: tuple[str, ...]
+    alike: ClassVar[bool]
+    title = formula = ""
+    flat = True
+    sense = 1.0
+    file: Path | None = None
+
+    def __init__(self, name: str, parameters: dict[str, Any]) -> None:
+        self.name, self.parameters = name, parameters
+        self._built: dict[Hashable, object] = {}
+        self._forms: dict[str | None, Form] = {}
+
+    def __repr__(self) -> str:
+        return f"problem({self.name!r}{''.join(f', {key}={value!r}' for key, value in self.parameters.items())})"
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_built": {}, "_forms": {}}
+
+    def once(self, key: Hashable, make: Callable[[], T], again: bool = False) -> T:
+        """What `make` gave for this key; `again` replaces it."""
+        if again or key not in self._built:
+            self._built[key] = make()
+        return cast(T, self._built[key])
+
+    def forget(self) -> None:
+        """Drop the warm starts of the state solves, so that no result depends on what was computed before."""
+        self._forms.clear()
+
+    @property
+    def form(self) -> Form:
+        """The functions that solvers get."""
+        if None not in self._forms:
+            self._forms[None] = self.fresh_form()
+        return self._forms[None]
+
+    def model_form(self, model: str | None = None) -> Form:
+        """A symbolic model, as a function of the controls."""
+        chosen = model or self.models[0]
+        if chosen not in self._forms:
+            self._forms[chosen] = symbolic(self.nlp(chosen))
+        return self._forms[chosen]
+
+    @property
+    def reduced(self) -> "Reduced":
+        """The first model, with its states eliminated."""
+        return cast("Reduced", self.model_form().reduced)
+
+    @property
+    def n(self) -> int:
+        return self.form.x0.size
+
+    @abstractmethod
+    def fresh_form(self) -> Form:
+        """`form`, with nothing remembered from earlier calls."""
+
+    @abstractmethod
+    def exact_form(self) -> Form:
+        """The form that points are measured with."""
+
+    @abstractmethod
+    def nlp(self, model: str) -> "Nlp":
+        """A symbolic model, in full space."""
+
+    @abstractmethod
+    def differences(self, model: str, best: Array, sizes: Array) -> Differences:
+        """How far each other form is from this model."""
+
+    @abstractmethod
+    def cache_key(self) -> str | None:
+        """What identifies the problem in a cache; None if nothing does."""
+
+    @abstractmethod
+    def default_methods(self) -> Sequence[str]:
+        """The methods that suit it."""
+
+    @property
+    def names(self) -> list[str]:
+        """The variables' names, if they have any."""
+        return []
+
+    def constraint_name(self, row: int) -> str:
+        return f"constraint {row}"
+
+    @property
+    def quadratic(self) -> bool:
+        return False
+
+    def options(self, method: str, form: Form) -> dict[str, Any]:
+        """The options for one of our methods."""
+        return {}
+
+    def explain(self, part: str, best: Array) -> str:
+        """More on a part in which the forms disagree."""
+        return ""
+
+    def view(self, x: Array) -> list[Curve]:
+        """How a point is drawn."""
+        return by_index({}, None, x)

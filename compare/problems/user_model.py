@@ -1,0 +1,148 @@
+"""A user's model, alone or paired with their own functions."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from twinopt.handwritten.linalg import Array
+from twinopt.models.nlp import Nlp
+from twinopt.models.read import read
+from twinopt.models.read_casadi import positions
+
+from ..errors import UsageError, summary, unknown
+from ..taylor.check import check_claim
+from ..taylor.claim import Claim
+from .agreement import differences
+from .form import Form, row_groups, symbolic
+from .pair import Differences, Pair
+
+Function = Callable[..., Any]
+
+
+class UserPair(Pair):
+    """Solvers get the user's functions where there are any, and the model's own derivatives otherwise."""
+
+    alike = False
+
+    def __init__(
+        self,
+        model: Any,
+        name: str = "model",
+        *,
+        fun: Function | None = None,
+        jac: Function | None = None,
+        hessp: Function | None = None,
+        controls: Any = None,
+        **data: Any,
+    ) -> None:
+        super().__init__(str(name), {})
+        self._model = read(model, **data)
+        if controls is not None:
+            self._model = replace(self._model, controls=_indices(controls, self._model, model))
+        self.models = ("pyomo" if hasattr(model, "component_data_objects") else "casadi",)
+        self.sense, self.title = self._model.sense, "Your model"
+        self._own = {key: f for key, f in (("fun", fun), ("jac", jac), ("hessp", hessp)) if f is not None}
+        self._check_own()
+
+    def _check_own(self) -> None:
+        """The user's functions must take x0. For a maximization they may be in either sense."""
+        exact, self._sign = self.model_form(), 1.0
+        x = np.clip(exact.x0, exact.lower, exact.upper)
+        for key, function in self._own.items():
+            try:
+                size = np.asarray(function(*[x.copy() for _ in range(2 if key == "hessp" else 1)]), dtype=float).size
+            except Exception as error:
+                raise UsageError(
+                    f"{key} fails on the model's start, which has {x.size} entries: {summary(error)}"
+                ) from error
+            if size != (1 if key == "fun" else x.size):
+                raise UsageError(f"{key} returns {size} entries for a model with {x.size}; name the controls")
+        if self.sense < 0 and self._own:
+            key = next((key for key in ("jac", "fun") if key in self._own), "")
+            x = np.clip(x + 0.1, exact.lower, exact.upper)
+            self._sign = -1.0 if key and np.vdot(self._own[key](x.copy()), getattr(exact, key)(x)) < 0 else 1.0
+
+    def fresh_form(self) -> Form:
+        own: dict[str, Any] = {key: _signed(function, self._sign, key == "fun") for key, function in self._own.items()}
+        return replace(symbolic(self._model), **own)
+
+    def nlp(self, model: str) -> Nlp:
+        return self._model
+
+    def exact_form(self) -> Form:
+        return self.model_form()
+
+    def differences(self, model: str, best: Array, sizes: Array) -> Differences:
+        if not self._own:
+            return {}
+        return {"your code": differences(self.exact_form(), self.fresh_form(), best, sizes, "hessp" in self._own)}
+
+    def explain(self, part: str, best: Array) -> str:
+        if part != "gradient":
+            return ""
+        exact = self.exact_form()
+        claim = Claim(exact.fun, self.form.jac, exact.lower, exact.upper, exact.jac)
+        return f". {check_claim(claim, best)}".removesuffix(".")
+
+    def cache_key(self) -> str | None:
+        if self._own:
+            return None
+        m, digest = self._model, hashlib.sha256(self._model.function.serialize().encode())
+        for values in (m.x0, *m.limits, self.reduced.controls):
+            digest.update(values.tobytes())
+        digest.update(repr((m.sense, m.names, m.row_names, self.models)).encode())
+        return digest.hexdigest()
+
+    def default_methods(self) -> Sequence[str]:
+        if self.form.constraints:
+            return "augmented-lagrangian", "sumt"
+        return ("lbfgs", "newton-cg", "projected-cg") if self.form.bounded else ("lbfgs", "newton-cg", "cg-hz", "bfgs")
+
+    @property
+    def names(self) -> list[str]:
+        return [self._model.name(i) for i in self.reduced.controls.tolist()]
+
+    def constraint_name(self, row: int) -> str:
+        reduced = self.reduced
+        rows = np.concatenate([group[0] for group in row_groups(reduced).values()])
+        return str(self._model.name(reduced.others[rows[row]]))
+
+    @property
+    def quadratic(self) -> bool:
+        return bool(self._model.convex)
+
+
+def _signed(function: Function, sign: float, scalar: bool) -> Function:
+    if scalar:
+        return lambda x: sign * float(np.asarray(function(x)).item())
+    return lambda *vectors: sign * np.asarray(function(*vectors), dtype=float).ravel()
+
+
+def _indices(controls: Any, nlp: Nlp, model: Any) -> Array:
+    """Controls given by index, by name ("u" covers u[0] and u_0), or as the model's own variables."""
+    names = [nlp.name(i) for i in range(nlp.n)]
+    index, found = {name: i for i, name in enumerate(names)}, []
+    several = isinstance(controls, list | tuple | range | np.ndarray)
+    for item in controls if several else [controls]:
+        if isinstance(item, int | np.integer | slice):
+            if not isinstance(item, slice) and not -nlp.n <= item < nlp.n:
+                raise UsageError(f"controls has the index {item}, and the model has {nlp.n} variables")
+            found += np.atleast_1d(np.arange(nlp.n)[item]).tolist()
+        elif type(item).__module__.startswith("casadi"):
+            found += positions(model, item)
+        else:
+            name = str(getattr(item, "name", item))
+            group = [i for i, other in enumerate(names) if _belongs(other, name)]
+            if name not in index and not group:
+                raise unknown("control", name, {other.partition("[")[0] for other in names[:2000]})
+            found += [index[name]] if name in index else group
+    if not found or len(set(found)) < len(found):
+        raise UsageError("controls must name at least one variable, and each only once")
+    return np.array(found)
+
+
+def _belongs(entry: str, name: str) -> bool:
+    return entry.startswith(f"{name}[") or (entry.startswith(f"{name}_") and entry[len(name) + 1 :].isdigit())

@@ -1,5 +1,0 @@
-"""A point from a file, as people save them."""
-
-from .files import read_solution
-
-__all__ = ["read_solution"]

@@ -1,0 +1,1 @@
+"""Our methods, SciPy's and the user's behind one interface."""

@@ -1,0 +1,24 @@
+"""One of the hand-written methods."""
+
+from typing import Any
+
+from twinopt.handwritten import minimize
+from twinopt.handwritten.registry import methods
+
+from ..problems.form import Form
+from ..problems.pair import Pair
+from .solver import Solve, Solver, misfit
+
+
+class Builtin(Solver):
+    kind = "twinopt"
+
+    def refusal(self, p: Pair) -> str | None:
+        m = methods()[self.name]
+        if m.quadratic_only and not p.quadratic:
+            return "it takes only quadratic problems; newton-cg takes this one"
+        return misfit(p, m.bounds, m.inequalities, m.equalities, m.dense)
+
+    def prepare(self, p: Pair, form: Form) -> Solve:
+        options = p.options(self.name, form)
+        return lambda given: minimize(method=self.name, options=options, **dict[str, Any](given, callback=None))

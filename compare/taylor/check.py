@@ -1,0 +1,114 @@
+"""The test of a gradient from start to end."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from twinopt.handwritten.linalg import EPS, Array
+
+from . import patterns
+from .claim import Claim, wave
+from .detection import Finding, examine
+from .probe import Probe
+from .refinement import Refine, discretization
+from .result import GradientCheck, with_figure
+
+DEFAULT_RTOL = 1e-4
+_EXACT = 1e-8  # a right gradient that is off by more may be a continuous problem's, which finer meshes would show
+_NEARLY_ONE = 0.3  # a factor this near 1 may be 1 + h, an error of the discretization
+_OVER_THE_EDGE = 1e-9  # a relative move that crosses the edge of fun's domain from a point on it
+
+Cause = Callable[[Probe], GradientCheck | None]
+
+
+def check_claim(
+    claim: Claim,
+    x: Array,
+    rtol: float = DEFAULT_RTOL,
+    refine: Refine | None = None,
+    widths: Sequence[float] = (),
+) -> GradientCheck:
+    """`widths` are candidates for the mesh width."""
+    with np.errstate(all="ignore"):
+        x = claim.inside(x)
+        given = Probe(claim, x, strict=True)
+        claim.find_lengths(x)
+        given.sizes = claim.sizes(x)
+        result = _test(given, rtol, refine, widths)
+    result.evaluations = claim.evaluations
+    return result
+
+
+def _test(given: Probe, rtol: float, refine: Refine | None, widths: Sequence[float]) -> GradientCheck:
+    if not math.isfinite(given.f):
+        return _undecided(f"the objective is {given.f} at x.")
+    if not given.claim.free.any():
+        return _undecided("the bounds fix every variable.")
+    tried = _try_points(given, rtol)
+    decided = [finding for _, finding in tried if finding.wrong is not None]
+    error = max((finding.error for finding in decided), default=math.nan)
+    probe, finding = tried[-1]
+    excused = probe is given and len(tried) > 1 and _on_the_edge(given)
+    if finding.wrong and not excused:
+        return _illustrated(_name(probe, error, refine, widths), probe, error)
+    if finding.kink or finding.wrong:
+        return _undecided("the objective has no derivative at x. Try another point.")
+    if not decided:
+        why = "the objective is too noisy, or too large beside its changes, for differences to show its slope"
+        return _undecided(f"{why}. Tighten any inner solve, or pass a model.")
+    if error > _EXACT and refine and (found := discretization(refine)) is not None:
+        return _illustrated(found, probe, error)
+    source = "a Taylor test" if given.claim.exact is None else "the model's exact derivatives"
+    accuracy = max(error, EPS / 2, *(finding.doubt for finding in decided))
+    return GradientCheck(True, None, f"The gradient is right: it agrees with {source} to {accuracy:.0e}.", error)
+
+
+def _undecided(why: str) -> GradientCheck:
+    return GradientCheck(None, None, f"Cannot tell: {why}")
+
+
+def _try_points(given: Probe, rtol: float) -> list[tuple[Probe, Finding]]:
+    """A bug may vanish at x, and near a minimum there is no gradient to compare, so a generic point is tried first."""
+    claim, x = given.claim, given.x
+    rough, smooth = claim.near(x, claim.signs(x.size)), claim.near(x, wave(x.size))
+    tried = []
+    if rough is not None:
+        probe = Probe(claim, rough)
+        tried.append((probe, examine(probe, rtol, np.zeros(x.size))))
+    if not any(finding.wrong for _, finding in tried):
+        floor = np.zeros(x.size) if smooth is None else np.nan_to_num(np.abs(claim.gradient(smooth)), posinf=0.0)
+        tried.append((given, examine(given, rtol, floor)))
+    return tried
+
+
+def _on_the_edge(probe: Probe) -> bool:
+    """Whether an infinite gradient is owed to the edge of fun's domain, as that of √x is at 0."""
+    edge = _OVER_THE_EDGE * probe.sizes * np.isinf(probe.g)
+    return bool(edge.any()) and any(math.isnan(probe.claim.value(probe.x + move)) for move in (edge, -edge))
+
+
+def _name(probe: Probe, error: float, refine: Refine | None, widths: Sequence[float]) -> GradientCheck:
+    """Exact patterns come first, since the error of a shift also falls with the mesh."""
+
+    def by_mesh(probe: Probe) -> GradientCheck | None:
+        return discretization(refine) if refine else None
+
+    causes: list[Cause] = [lambda at: patterns.multiple(at, widths), patterns.entries, patterns.shift]
+    for cause in (*causes, patterns.weights, by_mesh):
+        if (found := cause(probe)) is not None:
+            nearly_one = found.factor is not None and abs(found.factor - 1) < _NEARLY_ONE
+            finer = by_mesh(probe) if nearly_one else None
+            return found if finer is None else finer
+    return patterns.other(probe, error)
+
+
+def _illustrated(result: GradientCheck, probe: Probe, error: float) -> GradientCheck:
+    index, g, t, _ = probe.sample
+    look = {"look": "dots"} if index.size < probe.x.size else {}
+    series = [{"label": label, "x": index, "y": y} | look for label, y in (("true", t), ("jac", g), ("error", g - t))]
+    panels = [
+        {"x": "index i", "y": "gradient", "series": series[:2]},
+        {"x": "index i", "y": "jac − true", "series": series[2:]},
+    ]
+    return with_figure(result, error, panels)

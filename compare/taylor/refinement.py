@@ -1,0 +1,37 @@
+"""An error that falls as the mesh is refined."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .claim import Claim
+from .differences import SURE
+from .probe import Probe
+from .result import GradientCheck
+
+Refine = Callable[[int], tuple[Claim, np.ndarray]]  # the claim and a smooth point on a mesh so many times finer
+_LEAST_ORDER = 0.6  # below first order, with room for a coarse mesh
+_STEADY = 0.3  # the two observed orders may differ by this share
+
+
+def discretization(refine: Refine) -> GradientCheck | None:
+    """The error in the 1-norm must fall at a steady order over two halvings of the mesh width."""
+    errors = []
+    for factor in (1, 2, 4):
+        try:
+            sample = Probe(*refine(factor), strict=True).sample
+        except Exception:  # jac was written for one size only
+            return None
+        error = np.abs(sample.g - sample.t).sum()
+        if not error > SURE * sample.doubt.sum():
+            return None
+        errors.append(error / np.abs(sample.t).sum())
+    first, order = (float(value) for value in -np.diff(np.log2(errors)))
+    if not (min(first, order) >= _LEAST_ORDER and abs(first - order) <= _STEADY * max(first, order) and errors[0] < 1):
+        return None
+    message = (
+        f"The gradient is that of the continuous problem, not of the discrete one: its error falls with the mesh at "
+        f"order {order:.1f} ({', '.join(f'{error:.1e}' for error in errors)} as the mesh width is halved twice). "
+        "Derive the adjoint from the discrete equations to make it exact."
+    )
+    return GradientCheck(False, "discretization", message, order=order)

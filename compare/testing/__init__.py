@@ -1,0 +1,1 @@
+"""The assertions and the pytest plugin."""

@@ -1,0 +1,1 @@
+"""A point in, a verdict out. Start reading at `judge.py`; `promises.py` has the rules."""

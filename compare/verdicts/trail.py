@@ -1,0 +1,89 @@
+"""Where a point leads: Newton's method and IPOPT, started from it on the symbolic model."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from twinopt.handwritten.linalg import Array
+from twinopt.models.curvature import examine, undercuts
+from twinopt.models.engines import ipopt
+from twinopt.models.kkt import FEASIBLE, Point
+from twinopt.models.local import confirm
+from twinopt.models.newton import newton, with_multipliers
+from twinopt.models.scales import with_sizes
+
+from ..problems.minimum import Minimum, minimum_at
+from ..problems.pair import Pair
+from ..problems.reference import ScaledReference
+
+_NEWTON_RADIUS = 0.05  # further than this from a stationary point, IPOPT is the better guide to where a point leads
+_ON_LIMIT = 1e-9  # the second guess of the active set: only those limits that the point is on
+_ITERATIONS = 500  # a point that needs more is far from any minimum
+_SHARP = 1e3  # a factor for f, so that the barrier leaves no trace in a value that is compared
+
+
+class Stationary(NamedTuple):
+    """A KKT point, and whether it is a minimum. `finding` is about its curvature."""
+
+    at: Minimum
+    minimum: bool
+    finding: str
+
+
+class Descent(NamedTuple):
+    """IPOPT's run: the minimum that it confirmed, if any, and else the lowest feasible value that it reached."""
+
+    minimum: Minimum | None
+    lower_value: float | None
+
+
+class Trail:
+    """A user's point in the model's full space."""
+
+    def __init__(self, p: Pair, reference: ScaledReference, x: Array, engine: str) -> None:
+        self.p, self.reference, self.engine = p, reference, engine
+        self.reduced = p.reduced
+        self.nlp, self.hint = self.reduced.nlp, reference.sizes
+        self.z = np.clip(self.reduced.lift(x, near=reference.z), self.nlp.lbx, self.nlp.ubx)
+        self.defined = bool(np.isfinite(self.z).all())
+        if self.defined:
+            scales = with_sizes(self.nlp, self.z, np.maximum(np.abs(self.z), self.hint))
+            self.start = Point(self.nlp, self.z, np.zeros(self.nlp.n + self.nlp.m), scales)
+
+    def stationary_points(self, xtol: float) -> Iterator[Point]:
+        """What Newton's method finds nearby, from two guesses of the active set."""
+        tried = np.zeros(0)
+        for near in (xtol, _ON_LIMIT):
+            if not np.array_equal(form := self.start.active(near), tried):
+                tried, start = form, with_multipliers(self.start, near)
+                if (point := newton(start, near, max(_NEWTON_RADIUS, 10 * xtol), self.hint)) is not None:
+                    yield point
+
+    def in_users_terms(self, point: Point, flat: bool) -> Minimum:
+        self.reduced.lift(point.z[self.reduced.controls], near=point.z)
+        return minimum_at(self.p, point, flat)
+
+    def classify(self, point: Point) -> Stationary:
+        """A flat point with the reference's value needs no search round it: the reference has had one."""
+        as_good = abs(point.f - self.reference.best.f) <= point.negligible and self.reference.best.flat
+        curvature = examine(point, self.engine, search=not as_good)
+        return Stationary(self.in_users_terms(point, curvature.flat), curvature.minimum, curvature.finding)
+
+    def descend(self) -> Descent:
+        run = ipopt(self.nlp, self.z, self.engine, scales=self.start.scales, max_iter=_ITERATIONS, warm=True)
+        local = confirm(self.nlp, run, self.engine, self.hint, known=self.reference.best.f)
+        if local.confirmed:
+            return Descent(self.in_users_terms(local.end, local.flat), local.end.f)
+        lower = local.outcome == "unbounded" or (local.feasible and undercuts(local.end, self.start))
+        return Descent(None, local.end.f if lower else None)
+
+    def with_value_nearby(self, value: float, xtol: float) -> Minimum | None:
+        """A feasible point of a minimum's value within xtol. That is a minimizer, however irregular the constraints."""
+        scales, nlp = self.start.scales, self.nlp
+        room = xtol / 2 * scales.sizes
+        box = np.maximum(nlp.lbx, self.z - room), np.minimum(nlp.ubx, self.z + room)
+        run = ipopt(nlp, self.z, self.engine, scales=scales, boost=_SHARP, max_iter=_ITERATIONS, warm=True, box=box)
+        end = self.start.moved_to(run.z, run.lam)
+        same = abs(end.f - value) <= end.negligible + FEASIBLE * self.reference.best.slope
+        return self.in_users_terms(end, flat=True) if same and end.breach <= FEASIBLE else None

@@ -1,0 +1,121 @@
+import math
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen, rosen_der
+
+from twinopt.compare import check_gradient, problem
+
+NOISE = np.random.default_rng(0)
+corpus = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "gradient_corpus.py"))
+
+
+def test_a_part_of_the_corpus():
+    cases = list(corpus["cases"](7, ["rosenbrock-box", "catenary", "ode-tracking", "semilinear"]))
+    assert {case.cause for case in cases} == {
+        None,
+        "sign",
+        "factor",
+        "weights",
+        "shift",
+        "entries",
+        "discretization",
+        "other",
+    }
+    for case in cases:
+        found = check_gradient(case.fun, case.jac, case.x, **case.options)
+        assert (found.ok, found.cause) == (case.cause is None, case.cause), f"{case.name}: {found}"
+
+
+def test_the_cost_of_passing_does_not_grow_with_n():
+    counts = [
+        check_gradient(lambda x: np.cos(x).sum(), lambda x: -np.sin(x), np.linspace(1, 2, n)).evaluations
+        for n in (10, 10**5)
+    ]
+    assert counts[1] <= counts[0] < 120
+
+
+def test_one_wrong_entry_in_many_is_found():
+    found = check_gradient(lambda x: x @ x, lambda x: 2 * x + (np.arange(x.size) == 12_345), np.ones(50_000))
+    assert (found.cause, found.entries) == ("entries", [12_345])
+
+
+@pytest.mark.parametrize(("factor", "hint"), [(2, "factor of 2"), (0.5, "½"), (0.01, "is h"), (100, "is 1/h")])
+def test_a_factor_comes_with_its_value_and_a_hint(factor, hint, shared):
+    p = shared("ode-tracking")
+    found = check_gradient(p.fun, lambda u: factor * p.jac(u), p.x0)
+    assert found.factor == pytest.approx(factor) and hint in str(found)
+
+
+def test_a_shift_by_a_time_step_of_two_controls():
+    p = problem("heat-lq", n=8, steps=15)
+    assert check_gradient(p.fun, lambda u: np.roll(p.jac(u), 2), p.x0).shift == -2
+
+
+def test_the_order_on_a_mesh_of_ones_own():
+    def mesh(k):
+        h = 0.05 / k
+        return lambda y: h * np.sum(y**3), lambda y: 3 * h * y**2 * (1 + h * np.sin(y)), np.linspace(1, 2, 20 * k)
+
+    found = check_gradient(*mesh(1), refine=mesh)
+    assert (found.cause, found.order) == ("discretization", pytest.approx(1, abs=0.1))
+
+
+def test_a_factor_that_tends_to_one_with_the_mesh_is_a_discretization_error(shared):
+    def jac(u, problem):
+        return problem.jac(u) * (1 + 1 / u.size)
+
+    assert check_gradient(shared("ode-tracking").fun, jac, np.zeros(101)).cause == "discretization"
+
+
+def test_a_bug_that_vanishes_at_the_point_is_caught():
+    assert check_gradient(rosen, lambda x: -rosen_der(x), np.ones(5)).cause == "sign"
+
+
+@pytest.mark.parametrize("wrong", [1, 3])
+def test_it_stays_inside_the_bounds(wrong):
+    seen = []
+    found = check_gradient(
+        lambda x: seen.append(x) or rosen(x),
+        lambda x: seen.append(x) or wrong * rosen_der(x),
+        [0, 1, 0.5],
+        bounds=[(0, 1), (0, 1), (0.5, 0.5)],
+    )
+    assert found.ok == (wrong == 1) and np.min(seen) >= 0 and np.max(seen) <= 1 and {x[2] for x in seen} == {0.5}
+
+
+@pytest.mark.parametrize(
+    ("fun", "jac", "x"),
+    [
+        (lambda x: 1e20 + x @ x, lambda x: 2 * x, [1, 2]),
+        (lambda x: NOISE.normal(), lambda x: x, [1, 2]),
+        (lambda x: np.abs(x).sum(), lambda x: np.where(x >= 0, 1, -1), [0, 1]),
+        (lambda x: math.nan, lambda x: x, [1]),
+    ],
+)
+def test_where_it_cannot_tell_it_says_so(fun, jac, x):
+    found = check_gradient(fun, jac, x)
+    assert (found.ok, found.cause) == (None, None) and str(found).startswith("Cannot tell")
+
+
+def test_a_model_of_another_objective_is_not_believed(shared):
+    assert check_gradient(lambda x: x @ x, lambda x: 2 * x, np.ones(5), problem=shared("rosenbrock")).ok
+
+
+def test_a_nameless_bug_is_plotted_without_overwriting(cli, tmp_path):
+    (tmp_path / "g.py").write_text("import numpy as np\ndef jac(x): return np.cos(3 * x + np.arange(5))")
+    (tmp_path / "gradient-error.png").write_text("mine")
+    result = cli("gradient", "rosenbrock", "g.py:jac")
+    assert result.status == 1 and result.out.startswith("other")
+    assert (tmp_path / "gradient-error.png").read_text() == "mine"
+    assert (tmp_path / "gradient-error-2.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("body", "named"), [("return x[:2]", "2 entries"), ("1 / 0", "ZeroDivision"), ("import os; os.abort()", "SIGABRT")]
+)
+def test_a_gradient_that_cannot_be_called_is_bad_input(body, named, refused, tmp_path):
+    (tmp_path / "g.py").write_text(f"def jac(x): {body}")
+    refused(named, "gradient", "rosenbrock", "g.py:jac")
