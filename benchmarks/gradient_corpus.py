@@ -6,9 +6,11 @@ python benchmarks/gradient_corpus.py [SEED]
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
+import casadi as ca
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg, spsolve
@@ -54,6 +56,8 @@ def _bugs(n: int, random: np.random.Generator) -> Iterator[tuple[str, str, Funct
         yield "mass matrix applied", "weights", lambda g, x: M @ g
         yield "reversed", "other", lambda g, x: g[::-1] + 0.1 * np.abs(g).max()
         yield "a term lost", "other", lambda g, x: g + 0.05 * np.abs(g).max() * np.sin(twist + x)
+        yield "time reversed", "order", lambda g, x: g[::-1]
+        yield "a buffer never zeroed", "stateful", lambda g, x, total=np.zeros(n): np.add(total, g, out=total).copy()
 
 
 def _awkward(p: Any, x: Any, random: np.random.Generator) -> Iterator[Case]:
@@ -103,6 +107,29 @@ def _continuous_adjoints() -> Iterator[Case]:
         yield Case(f"{p}: optimize-first adjoint", "discretization", p.fun, optimize_first, p.x0, {})
 
 
+def _model_bugs(random: np.random.Generator) -> Iterator[Case]:
+    """Adjoints of x⁺ = Ax + Bu, with J = ½Σ‖x − 1‖² + ½‖x_end‖² + ½·weight·‖u‖²."""
+    steps, weight = 12, random.uniform(0.1, 1)
+    A, B = 0.7 * np.eye(3) + random.uniform(-0.2, 0.2, (3, 3)), random.normal(size=3)
+    u, X = ca.SX.sym("u", steps), ca.SX.sym("x", 3, steps)
+    f = (ca.sumsqr(X - 1) + ca.sumsqr(X[:, -1]) + weight * ca.sumsqr(u)) / 2
+    g = X - A @ ca.horzcat(np.ones(3), X[:, :-1]) - ca.DM(B) @ u.T
+    p = problem({"x": ca.veccat(u, X), "f": f, "g": ca.vec(g)}, lbg=0, ubg=0, controls=u)
+
+    def jac(bug: str, v: Any) -> Any:
+        x, adjoint, out = [np.ones(3)], np.zeros(3), np.zeros(steps)
+        for control in v:
+            x.append(A @ x[-1] + B * control)
+        for k in reversed(range(steps)):
+            end = x[-1] * (k == steps - 1 and bug != "terminal")
+            adjoint = (A if bug == "transpose" else A.T) @ adjoint + x[k + 1] - 1 + end
+            out[k] = B @ adjoint
+        return out + weight * v * (bug != "term")
+
+    for bug in ("transpose", "terminal", "term"):
+        yield Case(f"a linear system: {bug}", bug, p.fun, partial(jac, bug), random.normal(size=steps), {})
+
+
 def cases(seed: int, names: Any = ENTRIES) -> Iterator[Case]:
     random = np.random.default_rng(seed)
     for p in map(problem, names):
@@ -120,6 +147,8 @@ def cases(seed: int, names: Any = ENTRIES) -> Iterator[Case]:
     for n, rtol, warm in product((30, 200), (1e-6, 1e-8, 1e-10), (False, True)):
         yield _inner_solve(n, rtol, warm, random)
     yield from _continuous_adjoints()
+    for _ in range(3):
+        yield from _model_bugs(random)
 
 
 def main(seed: int) -> None:

@@ -4,17 +4,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .derivatives.adjoint import check_adjoint
     from .derivatives.gradient import check_gradient
+    from .derivatives.matrices import check_hessian, check_jacobian
     from .problems.problem import problem
     from .running.api import run, verify
-    from .testing.assertions import assert_gradient, assert_optimal
+    from .testing.assertions import assert_gradient, assert_hessian, assert_jacobian, assert_optimal
     from .verdicts.judge import judge
     from .verdicts.saved_reference import load_reference, save_reference
 
 __all__ = [
     "assert_gradient",
+    "assert_hessian",
+    "assert_jacobian",
     "assert_optimal",
+    "check_adjoint",
     "check_gradient",
+    "check_hessian",
+    "check_jacobian",
     "judge",
     "load_reference",
     "problem",
@@ -26,6 +33,11 @@ __all__ = [
 # Imported on first use, so that the command line and the pytest plugin start at once.
 _HOMES = {
     "assert_gradient": "testing.assertions",
+    "assert_hessian": "testing.assertions",
+    "assert_jacobian": "testing.assertions",
+    "check_adjoint": "derivatives.adjoint",
+    "check_hessian": "derivatives.matrices",
+    "check_jacobian": "derivatives.matrices",
     "assert_optimal": "testing.assertions",
     "check_gradient": "derivatives.gradient",
     "judge": "verdicts.judge",

@@ -17,7 +17,7 @@ class _Block:
 
     def __init__(self, given: Any, name: str, x0: Array, box: Box | None) -> None:
         self.name, self.box = name, box
-        self.fun, self.jac, low, high = _functions(given, name, x0.size)
+        self.fun, self.jac, low, high = functions_of(given, name, x0.size)
         self.m = np.size(self.fun(x0.copy()))
         low, high = as_shape(low, f"{name}.lb", (self.m,)), as_shape(high, f"{name}.ub", (self.m,))
         if not (low <= high).all():
@@ -27,6 +27,7 @@ class _Block:
         self.sign = np.concatenate([np.ones(upper.size), -np.ones(lower.size)])
         self.limit = np.concatenate([high[upper], low[lower]])
         self.equal = (low == high)[self.rows]
+        self.keep_feasible = bool(np.any(getattr(given, "keep_feasible", False)))
 
     def values(self, x: Array) -> Array:
         return np.asarray(self.sign * (np.asarray(self.fun(x.copy()), dtype=float).ravel()[self.rows] - self.limit))
@@ -39,7 +40,10 @@ class _Block:
         return J[self.rows] * self.sign[:, None]
 
 
-def _functions(given: Any, name: str, n: int) -> tuple[Callable[[Array], Any], Callable[[Array], Any] | None, Any, Any]:
+def functions_of(
+    given: Any, name: str, n: int
+) -> tuple[Callable[[Array], Any], Callable[[Array], Any] | None, Any, Any]:
+    """fun, jac and the limits of a constraint in any of SciPy's shapes."""
     if isinstance(given, Mapping):
         kind, args = str(given.get("type")).lower(), given.get("args", ())
         if kind not in ("eq", "ineq"):
@@ -63,17 +67,27 @@ class Constraints:
     def __init__(self, blocks: list[_Block]) -> None:
         self._blocks = blocks
         self.equal = np.concatenate([block.equal for block in blocks])
+        self.keep_feasible = any(block.keep_feasible for block in blocks)
+        self._blocks_with_rows = [block for block in blocks if block.rows.size]
 
     def values(self, x: Array) -> Array:
         """c(x)."""
-        return np.concatenate([block.values(x) for block in self._blocks])
+        return np.concatenate([block.values(x) for block in self._blocks_with_rows])
 
     def jacobian(self, x: Array) -> Matrix:
         """c′(x), sparse if a part of it is."""
-        parts = [block.jacobian(x) for block in self._blocks]
+        parts = [block.jacobian(x) for block in self._blocks_with_rows]
+        if len(parts) == 1 and not sparse.issparse(parts[0]):
+            return parts[0]
         if any(sparse.issparse(part) for part in parts):
             return sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
         return np.vstack(parts)
+
+    def in_users_rows(self, lam: Array) -> Array:
+        """Multipliers of these rows, as those of the entries of the user's functions."""
+        parts = np.split(lam, np.cumsum([block.rows.size for block in self._blocks])[:-1])
+        pairs = zip(self._blocks, parts, strict=True)
+        return np.concatenate([np.bincount(block.rows, block.sign * part, block.m) for block, part in pairs])
 
     def excess(self, c: Array) -> Array:
         """c in the equalities, max(0, c) in the inequalities."""
@@ -88,5 +102,4 @@ def read_constraints(given: Any, x0: Array, box: Box | None) -> Constraints | No
     """One constraint or a sequence of them. None if there are no rows."""
     items = [] if given is None else given if isinstance(given, list | tuple) else [given]
     blocks = [_Block(item, f"constraints[{i}]", x0, box) for i, item in enumerate(items)]
-    blocks = [block for block in blocks if block.rows.size]
-    return Constraints(blocks) if blocks else None
+    return Constraints(blocks) if any(block.rows.size for block in blocks) else None

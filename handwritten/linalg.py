@@ -17,6 +17,7 @@ Operator: TypeAlias = Callable[[Array], Array]
 
 EPS = float(np.finfo(float).eps)
 DENSE_LIMIT = 5000
+SQP_VARIABLES, SQP_ROWS = 300, 3000  # up to these sizes dense quadratic programs cost less than they save
 
 
 def norm(v: Array) -> float:

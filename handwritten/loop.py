@@ -20,9 +20,9 @@ class Record:
         self.history: list[Iterate] = []
 
     def add(self, k: int, p: Point, gradient_norm: float) -> Status | None:
-        """Note iterate k. STOPPED if the callback asks for it."""
+        """Note iterate k. STOPPED if the callback asks for it, and MAX_ITERATIONS once maxfun is spent."""
         if self.settings.history or self.settings.callback:
-            entry = Iterate(p.x, p.f, gradient_norm, self.objective.nfev, self.objective.njev)
+            entry = Iterate(p.x, p.f, gradient_norm, self.objective.nfev, self.objective.njev, k)
             if self.settings.history:
                 self.history.append(entry)
             if self.settings.callback and k:
@@ -30,7 +30,8 @@ class Record:
                     self.settings.callback(entry)
                 except StopIteration:
                     return Status.STOPPED
-        return None
+        spent = self.settings.maxfun is not None and self.objective.nfev >= self.settings.maxfun
+        return Status.MAX_ITERATIONS if spent else None
 
     def result(self, k: int, p: Point, status: Status) -> Result:
         """The result at p, after k updates."""

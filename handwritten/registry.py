@@ -38,9 +38,15 @@ class Method:
         """Refuse a problem that this method cannot take."""
         c = objective.constraints
         if c is not None and c.equal.any() and not self.equalities:
-            raise UnsupportedError(f"method {self.name!r} takes no equality constraints; use augmented-lagrangian")
+            raise UnsupportedError(
+                f"method {self.name!r} takes no equality constraints; use augmented-lagrangian or sqp"
+            )
         if c is not None and not c.equal.all() and not self.inequalities:
-            raise UnsupportedError(f"method {self.name!r} takes no inequality constraints; use augmented-lagrangian")
+            raise UnsupportedError(
+                f"method {self.name!r} takes no inequality constraints; use augmented-lagrangian or sqp"
+            )
+        if c is not None and c.keep_feasible and (self.equalities or not self.inequalities):
+            raise UnsupportedError(f"method {self.name!r} cannot honour keep_feasible; use barrier-log, or drop it")
         if objective.box is not None and not self.bounds:
             raise UnsupportedError(f"method {self.name!r} takes no bounds; use lbfgs, newton-cg or projected-cg")
 

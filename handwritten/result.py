@@ -1,8 +1,9 @@
 """What a method returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .linalg import Array
 
@@ -33,10 +34,11 @@ class Status(StrEnum):
 
 _MESSAGES = {
     Status.CONVERGED: "The stopping rule was met.",
-    Status.MAX_ITERATIONS: "The iterations ran out. Raise maxiter, or try lbfgs or newton-cg.",
+    Status.MAX_ITERATIONS: "The iterations or evaluations ran out. Raise maxiter, or try a faster method.",
     Status.LINE_SEARCH_FAILED: "The line search found no acceptable step. The gradient may be wrong (try "
-    "check_gradient), the objective not smooth, or gtol below the rounding error.",
-    Status.STALLED: "Neither the objective nor the gradient falls any more. Raise gtol, or scale the problem.",
+    "check_gradient, check_jacobian), the objective not smooth, or gtol below the rounding error.",
+    Status.STALLED: "Neither the objective nor the gradient falls any more. Check the derivatives "
+    "(check_gradient, check_jacobian), raise gtol, or scale the problem.",
     Status.NON_FINITE_OBJECTIVE: "The objective is NaN or infinite. Start inside its domain, or add bounds.",
     Status.NON_FINITE_GRADIENT: "The gradient is NaN or infinite. Check jac near the returned point.",
     Status.NON_FINITE_HESSIAN: "The Hessian is NaN or infinite. Check hess or hessp at the returned point.",
@@ -59,11 +61,17 @@ class Iterate(NamedTuple):
     gradient_norm: float
     nfev: int
     njev: int
+    nit: int = 0
 
 
 @dataclass
 class Result:
-    """The outcome of `minimize`, with SciPy's attribute names."""
+    """The outcome of `minimize`, with SciPy's attribute names. It can also be read as a dict.
+
+    multipliers, bound_multipliers
+        from sqp: λ and μ in ∇f + c′ᵀλ + μ = 0, one λ for each entry of the constraints' functions in their order.
+        As in a reference they are ≤ 0 at a lower limit, which "ineq" is, and ≥ 0 at an upper one.
+    """
 
     x: Array
     fun: float
@@ -74,6 +82,25 @@ class Result:
     njev: int
     nhev: int
     history: list[Iterate] = field(default_factory=list, repr=False)
+    multipliers: Array | None = field(default=None, repr=False)
+    bound_multipliers: Array | None = field(default=None, repr=False)
+
+    def keys(self) -> list[str]:
+        return [*vars(self), "success", "message"]
+
+    def items(self) -> list[tuple[str, Any]]:
+        return [(key, self[key]) for key in self]
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return getattr(self, key) if key in self else default
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self.keys():
+            raise KeyError(key)
+        return getattr(self, key)
 
     @property
     def success(self) -> bool:

@@ -20,6 +20,7 @@ from .result import Result, Status
 from .settings import Settings, require
 from .stopping import small_change
 
+_BALANCED = 1e-7  # of the single pulls: less than the gradients of independent constraints cancel to
 _FATAL = (Status.NON_FINITE_GRADIENT, Status.NON_FINITE_HESSIAN, Status.ZERO_GRADIENT_ENTRY, Status.NOT_CONVEX)
 
 
@@ -82,7 +83,7 @@ def solve_sequence(
         if not np.isfinite(values).all():
             return record.result(k, p, cause)
     term, floor = make_term(constraints, max_norm(p.g) or 1.0), min(1.0, size(p.g)) or 1.0
-    shared = replace(settings, maxiter=2000, ftol=None, xtol=None, history=False, callback=None)
+    shared = replace(settings, maxiter=2000, maxfun=None, ftol=None, xtol=None, history=False, callback=None)
     status, idle = None, 0
     while status is None and k < (100 if settings.maxiter is None else settings.maxiter):
         gtol = (1e-8 if objective.jac else 1e-6) * max(size(p.g), floor) if settings.gtol is None else settings.gtol
@@ -104,10 +105,16 @@ def solve_sequence(
             status = Status.CONVERGED
         elif sub.status in _FATAL:
             status = sub.status
-        elif idle >= 20:
+        elif idle >= 20 or (not feasible and _least_violation(objective, constraints, p.x, c) and k > 2):
             status = Status.STALLED if feasible else Status.INFEASIBLE
         term.tighten(c)
     return record.result(k, p, status or Status.MAX_ITERATIONS)
+
+
+def _least_violation(objective: Objective, constraints: Constraints, x: Array, c: Array) -> bool:
+    """Whether the broken constraints pull against each other, so that no larger penalty can mend them."""
+    J, excess = constraints.jacobian(x), constraints.excess(c)
+    return max_norm(objective.projected(x, J.T @ excess)) < _BALANCED * max_norm(abs(J).T @ np.abs(excess))
 
 
 def _merit(objective: Objective, constraints: Constraints, term: Term) -> Objective:

@@ -15,6 +15,7 @@ class Settings:
     """Options of the loop, the stopping rules and the step rules. None leaves the choice to the method.
 
     maxiter     10 000 updates (100 subproblems for a constrained method)
+    maxfun      no limit; checked after each update
     gtol, norm  stop at ‖∇f‖ ≤ gtol, in the norm inf or 2; with bounds ∇f is the projected gradient
     ftol        stop at |fₖ − fₖ₊₁| ≤ ftol·max(1, |fₖ|); off by default
     xtol        stop at ‖xₖ₊₁ − xₖ‖ ≤ xtol·max(1, ‖xₖ‖); off by default
@@ -39,9 +40,10 @@ class Settings:
     safeguard: bool = True
     history: bool = False
     callback: Callable[[Iterate], Any] | None = None
+    maxfun: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("maxiter", "gtol", "ftol", "xtol", "min_step"):
+        for name in ("maxiter", "maxfun", "gtol", "ftol", "xtol", "min_step"):
             require(name, getattr(self, name), lambda v: 0 <= v < math.inf, "a finite number ≥ 0")
         for name in ("first_step", "max_step"):
             require(name, getattr(self, name), lambda v: v > 0, "a number > 0")

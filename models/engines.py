@@ -15,6 +15,7 @@ import numpy as np
 
 from .errors import ModelError
 from .nlp import Nlp
+from .numeric import silenced
 from .result import Array
 from .scales import Scales
 
@@ -164,7 +165,8 @@ def _casadi(nlp: Nlp, y0: Array, units: _Units, limits: dict[str, Array], option
     if key not in nlp.solvers:
         nlp.solvers[key] = _casadi_solver(nlp, options)
     begun = time.perf_counter()
-    out = nlp.solvers[key](x0=y0, p=np.r_[units], **limits)
+    with silenced():
+        out = nlp.solvers[key](x0=y0, p=np.r_[units], **limits)
     seconds, stats = time.perf_counter() - begun, nlp.solvers[key].stats()
     if stats["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # CasADi has swallowed Ctrl-C
         raise KeyboardInterrupt

@@ -128,10 +128,10 @@ def _outgrown(run: Run) -> bool:
 
 def _stationary(end: Point, run: Run, hint: Array | float, last_chance: bool) -> Point | None:
     """Newton's method needs regular constraints. Without them IPOPT's own point may still meet the conditions."""
-    if (point := newton(end, _NEAR_LIMIT, _POLISH_RADIUS, hint, downhill=True)) is not None:
+    if (point := newton(end, _NEAR_LIMIT, _POLISH_RADIUS, hint, downhill=run.converged)) is not None:
         return point
     if not end.finite or not (end.breach <= FEASIBLE or last_chance) or (run.relaxed and not last_chance):
         return None
     with np.errstate(all="ignore"):
         fits = end.residual <= TOLERANCE or (end.nlp.convex and end.solves_in_norm())
-    return end if fits and (run.converged or last_chance) else None
+    return end if fits and (run.converged or (last_chance and end.breach <= FEASIBLE)) else None

@@ -11,11 +11,10 @@ import numpy as np
 
 from .errors import ModelError
 from .linalg import positive_definite
-from .numeric import Numeric
+from .numeric import Numeric, embeds_solver
 from .result import Array, Matrix
 
 _KINKS = {ca.OP_FABS: "abs", ca.OP_FMAX: "max", ca.OP_FMIN: "min", ca.OP_IF_ELSE_ZERO: "if", ca.OP_SIGN: "sign"}
-_EMBEDDED = ("Interface", "Newton", "RungeKutta", "Collocation")  # the classes of integrators and rootfinders
 _SEMIDEFINITE = -1e-12  # rounding can put a zero eigenvalue of the equilibrated Hessian this low
 _LARGE = 500  # variables and constraints
 _PER_INSTRUCTION, _PER_NONZERO = 1, 10  # the derivatives' cost, and the factorization's
@@ -196,7 +195,7 @@ class Nlp:
     @cached_property
     def operations(self) -> float:
         """A measure of what one of IPOPT's iterations costs, which is the same on every machine."""
-        if any(part.class_name().endswith(_EMBEDDED) for part in self._parts):
+        if embeds_solver(self.function):
             return math.inf
         instructions = sum(part.n_instructions() for part in self._parts if part.is_a("SXFunction"))
         nonzeros = self._expressions[1].nnz() + self._expressions[2].nnz()

@@ -1,11 +1,27 @@
 """CasADi functions called on NumPy arrays, without CasADi's own conversions."""
 
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .result import Array, Matrix
+
+_SOLVERS = ("Interface", "Newton", "RungeKutta", "Collocation")  # the classes of integrators and rootfinders
+
+
+def embeds_solver(function: Any) -> bool:
+    return any(part.class_name().endswith(_SOLVERS) for part in function.find_functions())
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """CasADi writes its warnings to Python's streams."""
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        yield
 
 
 class Numeric:
@@ -15,7 +31,7 @@ class Numeric:
     """
 
     def __init__(self, function: Any, output: int = 0, triangle: bool = False) -> None:
-        self._triangle = triangle
+        self._triangle, self._embeds = triangle, embeds_solver(function)
         self._order: Matrix | None = None
         self._function, self._pattern = function, function.sparsity_out(output)
         self._buffer, self._evaluate = function.buffer()
@@ -32,8 +48,22 @@ class Numeric:
         for values, argument in zip(self._inputs, arguments, strict=True):
             values[:] = argument
         if self._output.size:
-            self._evaluate()
+            self._run()
         return self._output.copy()
+
+    def _run(self) -> None:
+        """An integrator or a rootfinder inside the model may fail at a trial point, which counts as NaN."""
+        if not self._embeds:
+            self._evaluate()
+            return
+        try:
+            with silenced():
+                self._evaluate()
+            failed = self._buffer.ret()
+        except RuntimeError:
+            failed = True
+        if failed:
+            self._output[:] = np.nan
 
     def _compressed(self) -> tuple[Array, Array]:
         if self._indices is None:

@@ -13,6 +13,13 @@ from .read_casadi import read_dict, read_opti
 from .read_nl import read_nl
 
 
+def is_model(value: Any) -> bool:
+    """Whether this is a CasADi or Pyomo model."""
+    if isinstance(value, Mapping):
+        return isinstance(value.get("x"), ca.SX | ca.MX)
+    return isinstance(value, ca.Opti) or (hasattr(value, "create_instance") and not isinstance(value, type))
+
+
 def read(model: Any, **data: Any) -> Nlp:
     """Translate the model, which is left unchanged. A keyword that is None counts as not given."""
     data = {key: value for key, value in data.items() if value is not None}
@@ -26,6 +33,8 @@ def read(model: Any, **data: Any) -> Nlp:
         nlp = read_opti(model)
     elif isinstance(model, str | os.PathLike):
         nlp = read_nl(model)
+    elif "pyomo.core.kernel" in str(type(model).__mro__):
+        raise ModelError("pyomo.kernel models are not supported; write the model as an .nl file, or with pyomo.environ")
     elif hasattr(model, "component_data_objects"):
         from .read_pyomo import read_pyomo
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .errors import ModelError
 from .nlp import Nlp, assemble, vector
+from .result import Array
 
 _DATA = ("x0", "lbx", "ubx", "lbg", "ubg")
 _INTEGERS = "the model has integer variables (discrete); only continuous ones are supported"
@@ -18,6 +19,8 @@ def read_dict(model: dict[str, Any], data: dict[str, Any]) -> Nlp:
         raise ModelError(_INTEGERS)
     for key in (model.keys() - {"x", "f", "g", "p", *_DATA}) | (data.keys() - {"p", *_DATA}):
         raise ModelError(f"unknown key {key!r}; a CasADi model has x, f, g, p, {', '.join(_DATA)}")
+    model = {key: getattr(value, "cat", value) for key, value in model.items()}  # casadi.tools' structs
+    data = {key: getattr(value, "cat", value) for key, value in data.items()}
     x = model.get("x")
     if not isinstance(x, ca.SX | ca.MX) or "f" not in model:
         raise ModelError("a CasADi model needs 'x', its SX or MX variables, and 'f', its objective")
@@ -49,17 +52,37 @@ def _names(x: Any) -> list[str]:
 def read_opti(opti: Any) -> Nlp:
     """All declared variables, in their order. A constraint on one variable alone stays a constraint."""
     advanced = opti.advanced
+    if "conic" in str(opti).partition("\n")[0].lower():
+        raise ModelError("a conic Opti is not supported")
     try:
         advanced.bake()
         x = _declared(opti)
+        _refuse_cones(advanced)
         if any(advanced.get_meta(s).domain != ca.OPTI_DOMAIN_REAL for s in ca.symvar(x)):
             raise ModelError(_INTEGERS)
         p = ca.DM(opti.value(opti.p, opti.value_parameters())) if opti.np else ca.DM(0, 1)
         x0, lbg, ubg = (opti.value(v, opti.initial()) if v.numel() else () for v in (x, opti.lbg, opti.ubg))
     except RuntimeError as error:
         raise ModelError(f"the Opti model is incomplete: {str(error).strip().splitlines()[-1]}") from None
-    f, g = ca.substitute([opti.f, opti.g], [opti.p], [ca.MX(p)])
+    f, g = ca.substitute([opti.f if opti.f.numel() else ca.MX(0), opti.g], [opti.p], [ca.MX(p)])
     return assemble(x, f, g, x0=x0, lbg=lbg, ubg=ubg)
+
+
+def _refuse_cones(advanced: Any) -> None:
+    if any(advanced.get_meta_con(row).type == ca.OPTI_PSD for row in advanced.constraints()):
+        raise ModelError("the Opti model has a matrix inequality or a cone, which is not supported")
+
+
+def opti_values(opti: Any, solution: Any) -> Array:
+    """The variables in a solution of the model. One that it does not use keeps its start."""
+    values = []
+    for symbol in ca.symvar(_declared(opti)):
+        try:
+            value = solution.value(symbol)
+        except RuntimeError:
+            value = opti.value(symbol, opti.initial())
+        values.append(ca.DM(value).full().ravel(order="F"))
+    return np.concatenate(values)
 
 
 def positions(model: Any, variables: Any) -> list[int]:

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import reduce
+from types import SimpleNamespace
 from typing import Any
 
 import casadi as ca
@@ -16,10 +17,11 @@ from pyomo.repn import generate_standard_repn
 
 from .errors import ModelError
 from .nlp import Nlp
+from .result import Array
 from .sparse_rows import assemble_rows, total
 
 _HARMLESS = {"Var", "Param", "Set", "RangeSet", "SetOf", "Objective", "Constraint", "Expression", "Block", "Suffix"}
-_HARMLESS |= {"BuildAction", "BuildCheck", "ExternalFunction", "Port"}
+_HARMLESS |= {"BuildAction", "BuildCheck", "ExternalFunction", "Port", "BooleanVar"}
 
 
 def _less(strict: bool, a: Any, b: Any) -> Any:
@@ -74,9 +76,17 @@ class _Translator(expr.StreamBasedExpressionVisitor):  # type: ignore[misc]
         raise ModelError(f"Pyomo's {type(node).__name__} is not supported")
 
 
-def _declared(block: Any) -> list[Any]:
+def declared(block: Any) -> list[Any]:
     """The variables in the order that Pyomo lists them, each once."""
-    return list({id(v): v for v in block.component_data_objects(pyo.Var, descend_into=True)}.values())
+    blocks = block.block_data_objects(descend_into=True)
+    disjuncts = (part for inner in blocks for part in inner.component_objects() if part.ctype.__name__ == "Disjunct")
+    inside = (v for part in disjuncts for data in part.values() for v in data.component_data_objects(pyo.Var))
+    return list({id(v): v for v in (*block.component_data_objects(pyo.Var, descend_into=True), *inside)}.values())
+
+
+def pyomo_values(model: Any) -> Array:
+    """The present values of the variables. One without a value is at the start that it is given."""
+    return read_pyomo(model).x0
 
 
 def _check_scope(model: Any) -> Any:
@@ -88,6 +98,8 @@ def _check_scope(model: Any) -> Any:
         if kind not in _HARMLESS and not (kind == "ContinuousSet" and part.get_discretization_info()):
             raise ModelError(f"{part.name} is a {kind}, which is not supported; transform the model first")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if not objectives and next(model.component_data_objects(pyo.Constraint, active=True), None) is not None:
+        return SimpleNamespace(name="the objective", expr=0.0, is_minimizing=lambda: True)  # equations alone
     if len(objectives) != 1:
         names = ", ".join(objective.name for objective in objectives)
         raise ModelError(f"the model has several objectives ({names})" if names else "the model has no objective")
@@ -96,19 +108,19 @@ def _check_scope(model: Any) -> Any:
 
 def read_pyomo(model: Any) -> Nlp:
     """Every declared variable is in x, the fixed and the unused too. One without a value starts at zero."""
-    objective, variables = _check_scope(model), _declared(model)
+    objective, variables = _check_scope(model), declared(model)
     constraints = list({id(c): c for c in model.component_data_objects(pyo.Constraint, active=True)}.values())
     for v in variables:
         if v.fixed and v.value is None:
             raise ModelError(f"{v.name} is fixed but has no value")
-        if not v.fixed and not v.is_continuous():
-            raise ModelError(f"{v.name} is an integer or binary variable; only continuous ones are supported")
     z, index = ca.SX.sym("z", len(variables)), {id(v): j for j, v in enumerate(variables)}
     symbols = z.elements()
 
     def column(v: Any) -> int:
         if id(v) not in index:
             raise ModelError(f"the variable {v.name} belongs to another model")
+        if not v.is_continuous():
+            raise ModelError(f"{v.name} is an integer or binary variable; only continuous ones are supported")
         return index[id(v)]
 
     translator = _Translator(lambda v: symbols[column(v)])

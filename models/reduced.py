@@ -40,6 +40,7 @@ class Reduced:
         self._z, self._solved = np.clip(nlp.x0, nlp.lbx, nlp.ubx), False
         self._lu: tuple[SuperLU, Matrix] | None = None  # at _z
         self._last_lu: SuperLU | None = None  # at some earlier point
+        self._hessian: tuple[Array, Matrix] | None = None
 
     def __reduce__(self) -> tuple[type, tuple[Nlp]]:
         return Reduced, (self.nlp,)
@@ -136,7 +137,7 @@ class Reduced:
         self._z, self._solved = z, True
         return z
 
-    def _adjoint(self, z: Array, w: Array) -> tuple[Array, Array]:
+    def adjoint(self, z: Array, w: Array) -> tuple[Array, Array]:
         """(dz/du)ᵀw, and the multipliers of the state equations that go with it."""
         lam = np.zeros(self.nlp.m)
         if not self.states.size or np.isnan(z).any():
@@ -145,22 +146,29 @@ class Reduced:
         lam[self.equations] = -lu.solve(w[self.states], "T")
         return w[self.controls] + B.T @ lam[self.equations], lam
 
+    def state_jacobian(self, z: Array) -> Matrix:
+        """A, the derivative of the state equations in the states."""
+        return self.nlp.jacobian(z)[self.equations][:, self.states]
+
     def fun(self, u: Array) -> float:
         return self.nlp.f(self.lift(np.ravel(u)))
 
     def jac(self, u: Array) -> Array:
         z = self.lift(np.ravel(u))
-        return self._adjoint(z, self.nlp.gradient(z))[0]
+        return self.adjoint(z, self.nlp.gradient(z))[0]
 
     def hessp(self, u: Array, v: Array) -> Array:
         z = self.lift(np.ravel(u))
+        if self._hessian is None or self._hessian[0] is not z:  # one Newton step takes many products at one point
+            lam = self.adjoint(z, self.nlp.gradient(z))[1] if self.states.size else 0.0
+            H = self.nlp.hessian(z, lam)
+            self._hessian = z, H.toarray() if z.size <= _DENSE_HESSIAN else H
         dz = np.zeros(z.size)
         dz[self.controls] = v
         if self.states.size and not np.isnan(z).any():
             lu, B = self._factors(z)
             dz[self.states] = -lu.solve(B @ v)
-        lam = self._adjoint(z, self.nlp.gradient(z))[1] if self.states.size else 0.0
-        return self._adjoint(z, self.nlp.hessian(z, lam) @ dz)[0]
+        return self.adjoint(z, self._hessian[1] @ dz)[0]
 
     def hess(self, u: Array) -> Matrix:
         """Dense up to 100 variables or where there are states, and sparse otherwise."""

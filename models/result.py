@@ -33,6 +33,12 @@ class Reference:
     minima: list[tuple[float, Array]] = field(default_factory=list, repr=False)
     evidence: dict[str, Any] = field(default_factory=dict, repr=False)
 
+    def _repr_markdown_(self) -> str:
+        names = self.names or [f"x[{i}]" for i in range(self.x.size)]
+        rows = [f"- `{name}` = {value:.10g}" for name, value in zip(names[:10], self.x, strict=False)] * self.success
+        more = [f"- and {self.x.size - 10} more"] if self.success and self.x.size > 10 else []
+        return "\n".join([f"**{self.status}**, objective {self.objective:.12g}: {self.message}", "", *rows, *more])
+
     @property
     def success(self) -> bool:
         """Whether the point was confirmed."""

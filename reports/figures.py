@@ -1,6 +1,7 @@
 """A figure from plain data: a list of panels, each with its axes' labels and its series.
 
-panel   x, y (labels), series, and optionally title, logx, logy
+panel   x, y (labels), series, and optionally title, logx, logy, field
+field   x, y, values by rows, and either `outside` (positive where infeasible) for contours, or `unit` for colours
 series  label, x, y, and optionally method (for its colour) and look (a key of _LOOKS)
 """
 
@@ -24,6 +25,8 @@ _LOOKS: dict[str | None, dict[str, Any]] = {
     "crosses": {"marker": "x", "linestyle": ":"},
     "steps": {"drawstyle": "steps-post"},
     "reference": {"color": "black", "linewidth": 5, "alpha": 0.22},
+    "fault": {"marker": "X", "markersize": 10, "color": "red", "linestyle": "none"},
+    "minimum": {"marker": "*", "markersize": 12, "color": "black", "linestyle": "none"},
     "target": {"color": "black", "linestyle": ":", "linewidth": 1.2},
 }
 _RC: Any = {"font.size": 9, "axes.formatter.useoffset": False, "axes.spines.top": False, "axes.spines.right": False}
@@ -52,7 +55,7 @@ def draw(panels: Sequence[Mapping[str, Any]]) -> bytes:
 
 def _panel(axes: Any, panel: Mapping[str, Any], lines: dict[str, Any]) -> None:
     """Series of one label look alike in all panels."""
-    whole = True
+    whole = "field" not in panel
     for series in panel["series"]:
         x, y = (np.array(series[key], dtype=float) for key in "xy")
         y[(np.abs(y) > 1e150) | ((y <= 0) & bool(panel.get("logy")))] = np.nan
@@ -60,6 +63,8 @@ def _panel(axes: Any, panel: Mapping[str, Any], lines: dict[str, Any]) -> None:
         colour, dashes = style(series["method"]) if series.get("method") else (f"C{[*lines, label].index(label)}", "-")
         look = _LOOKS.get(series.get("look", "points" if x.size <= 12 else None), {})
         lines.setdefault(label, *axes.plot(x, y, **({"color": colour, "linestyle": dashes, "linewidth": 1.4} | look)))
+    if "field" in panel:
+        _field(axes, panel["field"])
     for name in "xy":
         axis = getattr(axes, f"{name}axis")
         axis.set_label_text(panel[name], parse_math=False)
@@ -75,3 +80,17 @@ def _panel(axes: Any, panel: Mapping[str, Any], lines: dict[str, Any]) -> None:
             axis.set_major_locator(MaxNLocator(6, integer=True))
     axes.set_title(panel.get("title", ""), fontsize=9.5, parse_math=False)
     axes.grid(alpha=0.25)
+
+
+def _field(axes: Any, field: Mapping[str, Any]) -> None:
+    x, y, values = (np.array(field[key], dtype=float) for key in ("x", "y", "values"))
+    if "unit" in field:
+        axes.figure.colorbar(axes.contourf(x, y, values, 12, cmap="coolwarm"), label=field["unit"])
+        return
+    finite, outside = values[np.isfinite(values)], np.nan_to_num(np.array(field["outside"], dtype=float), nan=-1.0)
+    levels = np.unique(np.quantile(finite, np.linspace(0.08, 0.97, 12) ** 2)) if finite.size else finite
+    if len(levels) > 1:
+        axes.contour(x, y, values, levels, colors="0.6", linewidths=0.6, linestyles="-", zorder=1)
+    if outside.max() > 0:
+        axes.contourf(x, y, outside, [0, outside.max()], colors="0.88", zorder=0)
+    axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])

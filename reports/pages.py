@@ -10,8 +10,10 @@ import jinja2
 
 from . import panels, tables
 from .markdown import link, number, slugs, table, text
+from .profiles import profiles
 
 Record = Mapping[str, Any]
+_PROFILED = 5  # models of the user's, from which a profile says something
 
 
 @cache
@@ -45,6 +47,7 @@ def lay_out(
         name, own = names[problem["label"]], [row for row in rows if row["label"] == problem["label"]]
         shown = {
             "convergence": figure(f"{name}.convergence", panels.convergence(own)),
+            "faults": figure(f"{name}.fault", panels.faults(own)),
             "solution": figure(f"{name}.solution", panels.solution(problem, own)),
             "minima": figure(f"{name}.minima", panels.minima(problem)),
         }
@@ -56,6 +59,7 @@ def lay_out(
             figure(f"study.{Path(path).stem}.{i}", block.get("panels")) for i, block in enumerate(study["blocks"])
         ]
         page(path, "study", study=study, blocks=zip(study["blocks"], images, strict=True))
+    own_models = [problem for problem in problems if not problem["formula"]]
     sweeps = panels.sweeps(problems, rows)
     page(
         "README.md",
@@ -66,6 +70,7 @@ def lay_out(
         verdicts=Counter(row["verdict"] for row in rows if row["kind"] != "ipopt"),
         meanings=meanings,
         sweeps={title: figure(f"sweep.{name}", sweeps[title]) for title, name in slugs(sweeps).items()},
+        profiles=figure("profiles", profiles(rows)) if len(own_models) >= _PROFILED else None,
         studies=listed,
         source=run or studies,
     )

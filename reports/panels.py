@@ -26,6 +26,18 @@ def convergence(rows: Sequence[Record]) -> Panels:
     return [axes | {"series": series}] if series else []
 
 
+def faults(rows: Sequence[Record]) -> Panels:
+    """The trace of each solver with a cause, marked where that shows."""
+    panels = []
+    for row in (row for row in rows if row.get("cause") and row.get("trace") and row["trace"][0]):
+        counts, errors = row["trace"]
+        k = min(range(len(counts)), key=lambda k: abs(counts[k] - 1 - (row["fault_at"] or counts[-1])))
+        mark = {"label": "the fault", "look": "fault", "x": counts[k : k + 1], "y": [max(errors[k] or 0, _FLOOR)]}
+        axes = {"x": "evaluations", "y": "objective error", "logy": True, "title": f"{row['method']}: {row['cause']}"}
+        panels.append(axes | {"series": [_errors(row, counts, errors), mark]})
+    return panels
+
+
 def solution(problem: Record, rows: Sequence[Record]) -> Panels:
     """Each method's state and control, on top of the reference's."""
     panels = []
@@ -40,6 +52,11 @@ def solution(problem: Record, rows: Sequence[Record]) -> Panels:
             series.append({"label": "target", "look": "sensors", "x": at, "y": target})
         panels.append({"x": curve["across"], "y": curve["label"], "series": series})
     errors = [_errors(row, *row["deviation"]) for row in rows if row.get("deviation") and row["kind"] != "ipopt"]
+    if plane := problem.get("field"):
+        paths = [_series(row, *row["path"]) | {"look": "points"} for row in rows if row.get("path")]
+        if "best" in plane:  # two variables
+            paths.append({"label": "minimizer", "look": "minimum", "x": plane["best"][:1], "y": plane["best"][1:]})
+        panels = [*([] if "best" in plane else panels), {**plane, "series": paths}]
     return panels and [*panels, {"x": "index i", "y": "|x[i] − reference|", "logy": True, "series": errors}]
 
 

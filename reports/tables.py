@@ -11,6 +11,8 @@ Record = Mapping[str, Any]
 def _verdict(row: Record) -> Raw:
     if row["false_success"]:
         return Raw(f"**❌ FALSE SUCCESS: {text(row['verdict'])}**")
+    if row.get("cause"):
+        return Raw(f"**❌ {text(row['verdict'])}: {text(row['cause'])}**")
     return Raw(f"**❌ {text(row['verdict'])}**" if row["failed"] else text(row["verdict"]))
 
 

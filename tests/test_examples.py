@@ -32,6 +32,14 @@ def test_the_pytest_example():
     assert b"4 passed" in done.stdout
 
 
+def test_the_readme_shows_a_real_false_success(cli):
+    checked = cli("check", ROOT / "examples/fit.py")
+    first = checked.out.partition(": it ")[0]
+    assert (
+        checked.status == 1 and "FALSE SUCCESS" in first and first in (ROOT / "README.md").read_text(encoding="utf-8")
+    )
+
+
 def test_the_readme_quotes_what_is_printed(cli):
     printed = cli("gradient", "ode-tracking", f"{ROOT}/examples/own_gradient.py:jac").out
     assert " ".join(printed.split()) in " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())

@@ -1,6 +1,7 @@
 """The command line. Each command imports its work only when it runs, so that --help is instant."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,8 @@ from typer import Argument, Option
 
 app = typer.Typer(
     help="Is your hand-written solver, gradient or solution right, and if not, why?\n\n"
-    "A MODEL is FILE.py:NAME or FILE.nl. Exit status: 0 fine, 1 a check failed, 2 bad input.",
+    "A MODEL is a script, FILE.py:NAME, FILE.ipynb:NAME or FILE.nl. A script is run as Python, with your rights.\n\n"
+    " Exit status: 0 fine, 1 a check failed, 2 bad input.",
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -28,11 +30,14 @@ Jobs = Annotated[int | None, Option("--jobs", "-j", help="Worker processes. Defa
 Timeout = Annotated[float, Option(help="Seconds allowed per solve.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the jobs on this Dask scheduler.")]
 NoCache = Annotated[bool, Option("--no-cache", help="Compute everything again.")]
-Engine = Annotated[str | None, Option(help="cyipopt (the default where it is installed) or casadi.")]
+Engine = Annotated[str | None, Option(help="cyipopt or casadi. Default: cyipopt for small models, if it is installed.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
 Xtol = Annotated[float, Option(help="Relative tolerance in x.")]
 Ftol = Annotated[float, Option(help="Relative tolerance in the objective.")]
 Ctol = Annotated[float, Option(help="Relative tolerance in the constraints.")]
+X0 = Annotated[str | None, Option(metavar="1,2|FILE", help="The start; with it, FILE.py:NAME may be a NumPy function.")]
+Starts = Annotated[int | None, Option(help="IPOPT's starts for a reference. Default: as many as a budget allows.")]
+Loading = Annotated[float, Option(help="Seconds allowed for running a model's file.")]
 OUT = Path("twinopt-report")
 
 
@@ -58,12 +63,14 @@ def run(
     xtol: Xtol = 1e-4,
     ftol: Ftol = 1e-6,
     ctol: Ctol = 1e-6,
+    x0: X0 = None,
+    starts: Starts = None,
 ) -> int:
     """Solve problems by IPOPT and by hand, and write the report."""
     from . import runs
 
-    settings = runs.settings(jobs, timeout, scheduler, no_cache, engine, (xtol, ftol, ctol))
-    return runs.run(None, problems, method, set_, out, settings)
+    settings = runs.settings(jobs, timeout, scheduler, no_cache, engine, (xtol, ftol, ctol), starts)
+    return runs.run(None, problems, method, set_, x0, out, settings)
 
 
 @app.command()
@@ -81,12 +88,16 @@ def verify(
     xtol: Xtol = 1e-4,
     ftol: Ftol = 1e-6,
     ctol: Ctol = 1e-6,
+    x0: X0 = None,
+    starts: Starts = None,
+    arg: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A further argument of your solver.")] = None,
+    expect: Annotated[str | None, Option(metavar="METHOD", help="Fail unless its directions are this one's.")] = None,
 ) -> int:
     """Run your solver on the problems it can take, and judge it."""
     from . import runs
 
-    settings = runs.settings(jobs, timeout, scheduler, no_cache, engine, (xtol, ftol, ctol))
-    return runs.run(solver, problems, method, set_, out, settings)
+    settings = runs.settings(jobs, timeout, scheduler, no_cache, engine, (xtol, ftol, ctol), starts)
+    return runs.run(solver, problems, method, set_, x0, out, settings, arg, expect)
 
 
 @app.command()
@@ -97,44 +108,69 @@ def reference(
     engine: Engine = None,
     json: Json = False,
     save: Annotated[Path | None, Option(metavar="FILE", help="Save it as JSON, for your tests.")] = None,
+    x0: X0 = None,
+    starts: Starts = None,
+    timeout: Loading = 120,
 ) -> int:
     """Solve a problem with IPOPT, and confirm the result."""
-    from . import single
+    from . import shared, single
 
-    return single.reference(problem, set_, model, engine, json, save)
+    return single.reference(shared.one_problem(problem, set_, x0, timeout), model, engine, starts, json, save)
 
 
 @app.command()
 def check(
     problem: Problem,
-    solution: Annotated[Path, Argument(help="CSV, text, JSON, .npy or .mat.")],
+    solution: Annotated[Path | None, Argument(help="CSV, text, JSON, .npy, .mat or .sol.")] = None,
     set_: Set = None,
     engine: Engine = None,
     json: Json = False,
     xtol: Xtol = 1e-4,
     ftol: Ftol = 1e-6,
     ctol: Ctol = 1e-6,
+    x0: X0 = None,
+    timeout: Loading = 120,
 ) -> int:
-    """Judge a point from a file."""
-    from . import single
+    """Judge a point from a file; without one, run a script and judge every solve that it makes."""
+    from . import shared, single
 
-    return single.check(problem, set_, solution, engine, json, (xtol, ftol, ctol))
+    if solution is None:
+        return single.check_script(problem, engine, json, (xtol, ftol, ctol), timeout)
+    return single.check(shared.one_problem(problem, set_, x0, timeout), solution, engine, json, (xtol, ftol, ctol))
 
 
 @app.command()
 def gradient(
     problem: Problem,
-    jac: Annotated[str, Argument(metavar="FILE.py:JAC", help="Your function.")],
+    jac: Annotated[str, Argument(metavar="FILE.py:JAC", help="Your function, or a file with its values at --at.")],
     set_: Set = None,
     at: Annotated[Path | None, Option(metavar="FILE", help="The point. Default: the problem's start.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE.png", help="Plot the error of a wrong gradient.")] = None,
     json: Json = False,
     timeout: Annotated[float, Option(help="Seconds allowed.")] = 600,
+    x0: X0 = None,
 ) -> int:
     """Check your gradient, and name its bug."""
     from . import gradients
 
-    return gradients.check(problem, set_, jac, at, plot, json, timeout)
+    return gradients.check(problem, set_, x0, jac, at, plot, json, timeout)
+
+
+@app.command()
+def adjoint(
+    problem: Problem,
+    at: Annotated[Path, Option(metavar="FILE", help="The control.")],
+    state: Annotated[Path | None, Option(metavar="FILE", help="Your state for it.")] = None,
+    adjoint: Annotated[Path | None, Option(metavar="FILE", help="Your adjoint for it.")] = None,
+    set_: Set = None,
+    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Plot a wrong one beside the true one.")] = None,
+    json: Json = False,
+    timeout: Loading = 120,
+) -> int:
+    """Check your state and adjoint, and say where the fault begins."""
+    from . import gradients, shared
+
+    return gradients.adjoint(shared.one_problem(problem, set_, None, timeout), at, state, adjoint, plot, json)
 
 
 @app.command()
@@ -164,6 +200,7 @@ def main(arguments: list[str] | None = None) -> int:
     """The exit status. Bad input gets one line on stderr."""
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")  # a console may lack the formulas' symbols
+    warnings.formatwarning = lambda message, *where, **rest: f"twinopt: {message}\n"
     try:
         status = app((sys.argv[1:] if arguments is None else arguments) or ["--help"], "twinopt", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):

@@ -1,50 +1,53 @@
-"""twinopt gradient. The user's function runs in a worker, since it may hang or crash."""
+"""twinopt gradient. The user's function runs in a process of its own, since it may hang or crash."""
 
 import itertools
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
-
-from twinopt.handwritten.linalg import Array
-
-from ..derivatives.gradient import check_gradient
+from ..derivatives.adjoint import check_adjoint
+from ..derivatives.from_files import check_function_files, check_gradient_file, is_objective
 from ..errors import UsageError
-from ..files import code
-from ..files.solutions import read_solution
+from ..files.isolation import isolated
+from ..files.solutions import read_solution, read_vector
 from ..problems.pair import Pair
-from ..running.settings import Settings
-from ..running.work import Failure
+from ..problems.problem import is_file_name
 from ..taylor.result import GradientCheck
-from .shared import one_problem, print_json
-
-
-def _job(p: Pair, path: Path, name: str, x: Array) -> GradientCheck:
-    jac = code.load(path, name)
-    if p.sense > 0:
-        return check_gradient(p.form.fun, jac, x, problem=p)
-    return check_gradient(
-        p.form.fun, lambda y: -np.asarray(jac(y), dtype=float), x, problem=p
-    )  # jac is in the model's own sense
+from .shared import loading, one_problem, print_json, start
 
 
 def check(
     source: str,
     assignments: list[str] | None,
+    x0: str | None,
     spec: str,
     at: Path | None,
     plot: Path | None,
     json: bool,
     timeout: float,
 ) -> int:
-    p = one_problem(source, assignments)
-    x = read_solution(at, p.n, p.names).x if at else p.form.x0
+    _refuse_to_overwrite(plot)
+    with loading(timeout):
+        if (at or x0) and is_file_name(spec) and isolated(lambda: is_objective(source), source):
+            x = read_vector(at) if at else start(x0)["x0"][0]
+            found = isolated(lambda: check_function_files(source, spec, x), spec)
+        else:
+            p = one_problem(source, assignments, x0, timeout)
+            x = read_solution(at, p.n, p.names).x if at else p.form.x0
+            found = isolated(lambda: check_gradient_file(p, spec, x), spec)
+    return _show(found, plot, json)
+
+
+def adjoint(p: Pair, at: Path, state: Path | None, adjoint: Path | None, plot: Path | None, json: bool) -> int:
+    _refuse_to_overwrite(plot)
+    return _show(check_adjoint(p, read_solution(at, p.n, p.names).x, state, adjoint), plot, json)
+
+
+def _refuse_to_overwrite(plot: Path | None) -> None:
     if plot and plot.exists():
         raise UsageError(f"{plot} exists and would be overwritten; choose another name")
-    with Settings(timeout=timeout).work() as work:
-        found = work.call(_job, p, *code.split(spec), x, timeout=timeout)
-    if isinstance(found, Failure):
-        raise UsageError(f"{spec} cannot be checked: {found.detail}")
+
+
+def _show(found: GradientCheck, plot: Path | None, json: bool) -> int:
     if found.cause == "other" and plot is None:
         names = (Path(f"gradient-error{f'-{k}' if k > 1 else ''}.png") for k in itertools.count(1))
         plot = next(name for name in names if not name.exists())

@@ -17,7 +17,7 @@ from ..running.publish import publish
 from ..running.settings import Settings
 from ..running.table import Row
 from ..verdicts.promises import Tolerances
-from .shared import quiet, sweeps
+from .shared import arguments, loading, start, sweeps
 
 
 def settings(
@@ -27,9 +27,10 @@ def settings(
     no_cache: bool = False,
     engine: str | None = None,
     tolerances: tuple[float, ...] = (),
+    starts: int | None = None,
 ) -> Settings:
     workers = min(cores(), 8) if jobs is None else jobs
-    return Settings(workers, timeout, scheduler, not no_cache, engine or "", Tolerances(*tolerances))
+    return Settings(workers, timeout, scheduler, not no_cache, engine or "", Tolerances(*tolerances), starts)
 
 
 @contextmanager
@@ -55,27 +56,45 @@ def run(
     sources: list[str] | None,
     methods: list[str] | None,
     assignments: list[str] | None,
+    x0: str | None,
     out: Path,
     settings: Settings,
+    args: list[str] | None = None,
+    expect: str | None = None,
 ) -> int:
-    with quiet():
-        problems = choose_problems(sources or None, sweeps(assignments))
+    with loading(settings.timeout and max(settings.timeout, 1.0)):
+        problems = choose_problems(sources or None, sweeps(assignments) | start(x0))
     names = [name.strip() for given in methods or () for name in given.split(",")]
     with _progress_bar() as progress:
-        found = session.compare(problems, names, settings, out, solver=solver, named=bool(sources), progress=progress)
+        found = session.compare(
+            problems,
+            names,
+            settings,
+            out,
+            solver=solver,
+            args=arguments(args),
+            expect=expect,
+            named=bool(sources),
+            progress=progress,
+        )
+    if "call" in found:
+        print(f"Called as {found['call']}")
     _summarize(found["rows"], len(problems) - len(found["problems"]))
     print(f"Report: {out / 'README.md'}")
     return int(any(row["failed"] for row in found["rows"]))
 
 
 def _summarize(rows: list[Row], left_out: int) -> None:
-    verdicts = Counter(row["verdict"] for row in rows)
-    cached, false = sum(row["cached"] for row in rows), sum(row["false_success"] for row in rows)
+    solves = [row for row in rows if row["kind"] != "ipopt"]  # as in the report, without the references' own rows
+    verdicts = Counter(row["verdict"] for row in solves)
+    cached, false = sum(row["cached"] for row in solves), sum(row["false_success"] for row in rows)
     print(
-        f"{len(rows)} row{'s' * (len(rows) != 1)}{f' ({cached} from the cache)' if cached else ''}: "
+        f"{len(solves)} solve{'s' * (len(solves) != 1)}{f' ({cached} from the cache)' if cached else ''}: "
         + ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
         + (f". FALSE SUCCESSES: {false}." if false else ". No false success.")
     )
+    if follows := Counter(row["follows"] for row in rows if row.get("follows")):
+        print("It follows " + ", ".join(f"{name} on {count}" for name, count in follows.most_common()) + ".")
     if left_out:
         print(f"{left_out} problems were left out: the solver takes no bounds or no constraints.")
     shown = [
@@ -83,7 +102,8 @@ def _summarize(rows: list[Row], left_out: int) -> None:
     ]
     for row in sorted(shown, key=lambda row: not row["failed"])[:12]:
         mark = "FALSE SUCCESS, " if row["false_success"] else ""
-        print(f"  {row['label']}, {row['method']}: {mark}{row['verdict']}: {row['detail']}")
+        cause = f" ({row['cause']})" if row.get("cause") else ""
+        print(f"  {row['label']}, {row['method']}: {mark}{row['verdict']}{cause}: {row['detail']}")
     if len(shown) > 12:
         print(f"  and {len(shown) - 12} more")
 

@@ -16,6 +16,7 @@ from ..problems.agreement import TOLERANCE
 from ..problems.catalogue.pair import CataloguePair
 from ..problems.pair import Pair
 from ..problems.problem import Problem
+from ..taylor.check import Cause
 from ..taylor.claim import NEARBY, Claim, Function, wave
 from ..taylor.refinement import Refine
 
@@ -42,6 +43,23 @@ def claim_of(fun: Function, jac: Function, x: Any, bounds: Any, p: Pair | None) 
         if np.abs(ours - theirs).max() <= TOLERANCE * abs(ours[1] - ours[0]) + _SUMMED * np.abs(ours).max():
             claim.exact = model.jac
     return claim, point
+
+
+def with_arguments(fun: Function, jac: Any, args: Any) -> tuple[Function, Function]:
+    more = args if isinstance(args, tuple) else (args,)
+    if jac is True:
+        return (lambda x: fun(x, *more)[0]), (lambda x: fun(x, *more)[1])
+    if not (more and callable(fun) and callable(jac)):
+        return fun, jac
+    return (lambda x: fun(x, *more)), (lambda x: jac(x, *more))
+
+
+def model_causes(p: Pair | None) -> list[Cause]:
+    if p is None or p.n > _MODEL_LIMIT:
+        return []
+    from .model_causes import causes_of  # for the start-up time: it imports CasADi
+
+    return causes_of(p.reduced)
 
 
 def _shaped(function: Function, x: Any) -> Function:
@@ -76,4 +94,6 @@ def mesh_widths(p: Pair | None, n: int) -> list[float]:
     if isinstance(p, CataloguePair):
         data = p.data()
         own += [data.get("dx"), data["length"] / data["n"] if "length" in data else None]
+        steps = data.get("steps", p.parameters.get("steps"))
+        own += [data.get("horizon", 1.0) / steps] if steps else []
     return [h for h in own if isinstance(h, float)] + [1 / m for m in (n, n - 1, n + 1, n + 2, n / 2) if m > 2]

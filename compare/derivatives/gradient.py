@@ -11,14 +11,15 @@ from ..problems.problem import Problem, pair_of
 from ..taylor.check import DEFAULT_RTOL, check_claim
 from ..taylor.claim import Function
 from ..taylor.result import GradientCheck
-from .arguments import claim_of, mesh_widths, refinement
+from .arguments import claim_of, mesh_widths, model_causes, refinement, with_arguments
 
 
 def check_gradient(
     fun: Function,
-    jac: Function,
+    jac: Function | bool,
     x: Any,
     *,
+    args: Any = (),
     bounds: Any = None,
     problem: Any = None,
     refine: Callable[[int], tuple[Function, Function, Any]] | None = None,
@@ -26,6 +27,7 @@ def check_gradient(
 ) -> GradientCheck:
     """Test jac against fun at x and at a point near it, and name the bug if there is one.
 
+    args     further arguments of both; with jac=True, fun returns the value and the gradient
     bounds   in SciPy's shapes; fun and jac are never called outside them
     problem  a problem, name or model whose objective fun is: it gives exact derivatives, bounds and finer meshes
              (where fun is a problem's `.fun`, that problem is taken)
@@ -36,6 +38,14 @@ def check_gradient(
         raise UsageError(f"rtol must be between 0 and 1, not {rtol!r}")
     owner = getattr(fun, "__self__", None)
     p = pair_of(problem) if problem is not None else pair_of(owner) if isinstance(owner, Problem) else None
+    fun, jac = with_arguments(fun, jac, args)
     with np.errstate(all="ignore"):
         claim, point = claim_of(fun, jac, x, bounds, p)
-        return check_claim(claim, point, rtol, refinement(jac, p, refine), mesh_widths(p, point.size))
+        return check_claim(
+            claim,
+            point,
+            rtol,
+            refinement(jac, p, refine),
+            mesh_widths(p, point.size),
+            model_causes(p if claim.exact else None),
+        )

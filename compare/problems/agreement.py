@@ -16,7 +16,10 @@ def _relative(a: Array | float, b: Array | float, size: float) -> float:
 
 def differences(exact: Form, other: Form, best: Array, sizes: Array, products: bool = True) -> dict[str, float]:
     """The largest relative difference of each part, at `best` and at two seeded random points near it."""
-    random, found = np.random.default_rng(0), dict.fromkeys(("objective", "gradient", "Hessian", "constraints"), 0.0)
+    random, found = (
+        np.random.default_rng(0),
+        dict.fromkeys(("objective", "gradient", "Hessian", "constraints", "Jacobian"), 0.0),
+    )
     slope = rise = 0.0
     if not (np.array_equal(exact.lower, other.lower) and np.array_equal(exact.upper, other.upper)):
         return found | {"constraints": np.inf}
@@ -32,11 +35,19 @@ def differences(exact: Form, other: Form, best: Array, sizes: Array, products: b
         if products and x is best:
             Hv = exact.hessp(x, v)
             here["Hessian"] = _relative(Hv, other.hessp(x.copy(), v.copy()), np.abs(Hv).max())
-        a, b = np.sort(exact.slacks(x)[0]), np.sort(other.slacks(x)[0])
-        size = max(np.abs(a).max(initial=0.0), 1.0)
-        here["constraints"] = _relative(a, b, size) if a.size == b.size else np.inf
+        (a, slopes), (b, other_slopes) = _rows(exact, x, v), _rows(other, x, v)
+        here["constraints"] = _relative(a, b, max(np.abs(a).max(initial=0.0), 1.0)) if a.size == b.size else np.inf
+        if here["constraints"] <= TOLERANCE and x is not best:
+            here["Jacobian"] = _relative(slopes, other_slopes, np.abs(slopes).max(initial=0.0))
         found |= {part: max(found[part], value) for part, value in here.items()}
     return found
+
+
+def _rows(form: Form, x: Array, v: Array) -> tuple[Array, Array]:
+    """The constraints' values and their slopes along v, sorted: neither their order nor an equation's sign matters."""
+    c, equal = form.slacks(x)
+    slopes = form.slack_jacobian(x) @ v
+    return np.sort(np.where(equal, np.abs(c), c)), np.sort(np.where(equal, np.abs(slopes), slopes))
 
 
 def _near(form: Form, best: Array, d: Array) -> Array:

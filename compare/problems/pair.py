@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar, cast
 
 from twinopt.handwritten.linalg import Array
 
-from .curves import Curve, by_index
+from ..files.records import Record
+from .curves import Curve, by_index, contours
 from .form import Form, symbolic
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ class Pair(ABC):
     flat    value-only is a fair verdict on it
     sense   −1 for a maximization, whose forms minimize the negated objective
     file    where a user's model was read from
+    order   in which a matrix holds its variables: by rows, or by columns as in CasADi
     """
 
     models: tuple[str, ...]
@@ -34,6 +36,7 @@ class Pair(ABC):
     flat = True
     sense = 1.0
     file: Path | None = None
+    order: Literal["C", "F"] = "C"
 
     def __init__(self, name: str, parameters: dict[str, Any]) -> None:
         self.name, self.parameters = name, parameters
@@ -122,6 +125,10 @@ class Pair(ABC):
     def explain(self, part: str, best: Array) -> str:
         """More on a part in which the forms disagree."""
         return ""
+
+    def field(self, best: Array) -> Record | None:
+        """A panel with a field over a plane: in two variables, the objective and the feasible set."""
+        return contours(self.exact_form(), best, self.names) if self.n == 2 else None
 
     def view(self, x: Array) -> list[Curve]:
         """How a point is drawn."""

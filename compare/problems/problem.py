@@ -1,9 +1,7 @@
 """The public face of a problem, and a problem from its name, its file or its model."""
 
 import copy
-import inspect
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +10,7 @@ import numpy as np
 from twinopt.handwritten.linalg import Array, Matrix
 from twinopt.models import Reference
 
-from ..errors import UsageError, summary
-from ..files import code
+from ..errors import UsageError
 from .catalogue.pair import CataloguePair
 from .form import Bounds, Constraint, densified
 from .pair import Pair
@@ -82,12 +79,15 @@ class Problem:
         return copy.deepcopy(reference_of(self._pair, model, engine, starts=starts, interruptible=True).public)
 
 
-def problem(source: Any, /, **parameters: Any) -> Problem:
+def problem(source: Any = None, /, **parameters: Any) -> Problem:
     """A catalogue problem with these parameters, or your model: problem("semilinear", n=1000), problem(model).
 
     A model is a CasADi nlp dict (with x0, lbx, ubx, lbg, ubg, p as keywords) or Opti, a Pyomo model, an .nl path,
     or "FILE.py:NAME". It also takes `name`, and `fun`, `jac` and `hessp` of your own, which are then compared with it.
     `controls` (indices, names or the model's variables) puts the problem in reduced space.
+
+    "script.py" is the model that the script hands to its solver. Without a model,
+    problem(fun=fun, x0=x0, args=(), bounds=None, constraints=()) traces one from NumPy functions.
     """
     return source if isinstance(source, Problem) and not parameters else Problem(pair_of(source, **parameters))
 
@@ -99,7 +99,13 @@ def pair_of(source: Any, /, **parameters: Any) -> Pair:
     if isinstance(source, str) and not is_file_name(source):
         return CataloguePair(source, **parameters)
     if isinstance(source, str | os.PathLike) and not os.fspath(source).lower().endswith(".nl"):
-        return _from_python(*code.split(os.fspath(source)), parameters)
+        from .python_files import from_python  # for the start-up time, as below
+
+        return from_python(os.fspath(source), parameters, pair_of)
+    if source is None or (callable(source) and "x0" in parameters and not hasattr(source, "component_data_objects")):
+        from .functions import from_function
+
+        return from_function(**({} if source is None else {"fun": source}), **parameters)
     from .user_model import UserPair  # for the start-up time: it imports CasADi
 
     name = Path(source).stem if isinstance(source, str | os.PathLike) else getattr(source, "local_name", "unknown")
@@ -110,7 +116,7 @@ def pair_of(source: Any, /, **parameters: Any) -> Pair:
 
 
 def is_file_name(text: str) -> bool:
-    return text.lower().endswith((".nl", ".py")) or ".py:" in text
+    return text.lower().endswith((".nl", ".py", ".ipynb")) or ".py:" in text or ".ipynb:" in text
 
 
 def _with_parameters(pair: Pair, parameters: dict[str, Any]) -> Pair:
@@ -119,19 +125,3 @@ def _with_parameters(pair: Pair, parameters: dict[str, Any]) -> Pair:
     if not isinstance(pair, CataloguePair):
         raise UsageError(f"{pair.name} has no parameter {next(iter(parameters))!r}")
     return pair.with_parameters(**parameters)
-
-
-def _from_python(path: Path, name: str, parameters: dict[str, Any]) -> Pair:
-    """NAME is a model, a problem, or a function that returns one and takes the parameters."""
-    found, used = code.load(path, name), {}
-    if inspect.isfunction(found):
-        try:
-            found, used, parameters = found(**parameters), parameters, {}
-        except (Exception, SystemExit) as error:
-            raise UsageError(f"{path.name}:{name} failed: {summary(error)}") from error
-    sys.modules.pop(f"twinopt_user_{path.stem}", None)  # so that its functions reach the workers by value
-    made = pair_of(found, **parameters)
-    if not isinstance(made, CataloguePair):
-        made.name, made.parameters = f"{path.stem}:{name}" if made.name == "model" else made.name, used
-        made.file = path
-    return made

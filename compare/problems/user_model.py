@@ -1,13 +1,15 @@
 """A user's model, alone or paired with their own functions."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
-from twinopt.handwritten.linalg import Array
+from twinopt.handwritten.constraints import read_constraints
+from twinopt.handwritten.linalg import SQP_VARIABLES, Array
 from twinopt.models.nlp import Nlp
 from twinopt.models.read import read
 from twinopt.models.read_casadi import positions
@@ -16,8 +18,10 @@ from ..errors import UsageError, summary, unknown
 from ..taylor.check import check_claim
 from ..taylor.claim import Claim
 from .agreement import differences
-from .form import Form, row_groups, symbolic
+from .curves import Curve, by_name
+from .form import Constraint, Form, row_groups, symbolic
 from .pair import Differences, Pair
+from .points import belongs
 
 Function = Callable[..., Any]
 
@@ -35,6 +39,7 @@ class UserPair(Pair):
         fun: Function | None = None,
         jac: Function | None = None,
         hessp: Function | None = None,
+        constraints: Any = None,
         controls: Any = None,
         **data: Any,
     ) -> None:
@@ -44,7 +49,9 @@ class UserPair(Pair):
             self._model = replace(self._model, controls=_indices(controls, self._model, model))
         self.models = ("pyomo" if hasattr(model, "component_data_objects") else "casadi",)
         self.sense, self.title = self._model.sense, "Your model"
+        self.order = "F" if isinstance(model, Mapping | ca.Opti) else "C"
         self._own = {key: f for key, f in (("fun", fun), ("jac", jac), ("hessp", hessp)) if f is not None}
+        self._constraints = None if constraints is None else _as_dicts(constraints, self.model_form().x0)
         self._check_own()
 
     def _check_own(self) -> None:
@@ -67,6 +74,7 @@ class UserPair(Pair):
 
     def fresh_form(self) -> Form:
         own: dict[str, Any] = {key: _signed(function, self._sign, key == "fun") for key, function in self._own.items()}
+        own |= {} if self._constraints is None else {"constraints": self._constraints}
         return replace(symbolic(self._model), **own)
 
     def nlp(self, model: str) -> Nlp:
@@ -76,11 +84,13 @@ class UserPair(Pair):
         return self.model_form()
 
     def differences(self, model: str, best: Array, sizes: Array) -> Differences:
-        if not self._own:
+        if not self._own and self._constraints is None:
             return {}
         return {"your code": differences(self.exact_form(), self.fresh_form(), best, sizes, "hessp" in self._own)}
 
     def explain(self, part: str, best: Array) -> str:
+        if part == "Jacobian":
+            return ". check_jacobian names the bug"
         if part != "gradient":
             return ""
         exact = self.exact_form()
@@ -88,7 +98,7 @@ class UserPair(Pair):
         return f". {check_claim(claim, best)}".removesuffix(".")
 
     def cache_key(self) -> str | None:
-        if self._own:
+        if self._own or self._constraints is not None:
             return None
         m, digest = self._model, hashlib.sha256(self._model.function.serialize().encode())
         for values in (m.x0, *m.limits, self.reduced.controls):
@@ -98,12 +108,15 @@ class UserPair(Pair):
 
     def default_methods(self) -> Sequence[str]:
         if self.form.constraints:
-            return "augmented-lagrangian", "sumt"
+            return ("sqp", "augmented-lagrangian") if self.n <= SQP_VARIABLES else ("augmented-lagrangian", "sumt")
         return ("lbfgs", "newton-cg", "projected-cg") if self.form.bounded else ("lbfgs", "newton-cg", "cg-hz", "bfgs")
 
     @property
     def names(self) -> list[str]:
         return [self._model.name(i) for i in self.reduced.controls.tolist()]
+
+    def view(self, x: Array) -> list[Curve]:
+        return by_name(self.names, x)
 
     def constraint_name(self, row: int) -> str:
         reduced = self.reduced
@@ -113,6 +126,18 @@ class UserPair(Pair):
     @property
     def quadratic(self) -> bool:
         return bool(self._model.convex)
+
+
+def _as_dicts(given: Any, x0: Array) -> list[Constraint]:
+    """Constraints in any of SciPy's shapes, as its dicts. A Jacobian that is left out is differenced."""
+    rows = read_constraints(given, x0, None)
+    if rows is None:
+        return []
+
+    def group(kind: str, chosen: Array) -> Constraint:
+        return {"type": kind, "fun": lambda x: -rows.values(x)[chosen], "jac": lambda x: -rows.jacobian(x)[chosen]}
+
+    return [group(kind, chosen) for kind, chosen in (("eq", rows.equal), ("ineq", ~rows.equal)) if chosen.any()]
 
 
 def _signed(function: Function, sign: float, scalar: bool) -> Function:
@@ -135,14 +160,10 @@ def _indices(controls: Any, nlp: Nlp, model: Any) -> Array:
             found += positions(model, item)
         else:
             name = str(getattr(item, "name", item))
-            group = [i for i, other in enumerate(names) if _belongs(other, name)]
+            group = [i for i, other in enumerate(names) if belongs(other, name)]
             if name not in index and not group:
                 raise unknown("control", name, {other.partition("[")[0] for other in names[:2000]})
             found += [index[name]] if name in index else group
     if not found or len(set(found)) < len(found):
         raise UsageError("controls must name at least one variable, and each only once")
     return np.array(found)
-
-
-def _belongs(entry: str, name: str) -> bool:
-    return entry.startswith(f"{name}[") or (entry.startswith(f"{name}_") and entry[len(name) + 1 :].isdigit())

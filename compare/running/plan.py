@@ -40,7 +40,7 @@ def choose_problems(sources: Any, sweeps: Mapping[str, Sequence[Any]] | None = N
     for source in (item for given in listed(sources) or catalogue.ENTRIES for item in _unfolded(given)):
         has: Iterable[str] = ()
         if isinstance(source, str):
-            has = sweeps if ".py:" in source else () if is_file_name(source) else catalogue.find(source).parameters
+            has = _taken(source, sweeps) if is_file_name(source) else catalogue.find(source).parameters
         known.update(has)
         names = [name for name in sweeps if name in has]
         for values in itertools.product(*(sweeps[name] for name in names)):
@@ -48,6 +48,11 @@ def choose_problems(sources: Any, sweeps: Mapping[str, Sequence[Any]] | None = N
     for name in sweeps.keys() - known:
         raise unknown("parameter", name, known)
     return list({repr(p) if isinstance(p, CataloguePair) else id(p): p for p in chosen}.values())
+
+
+def _taken(file: str, sweeps: Iterable[str]) -> list[str]:
+    """FILE.py:NAME may be a function with any parameters. The other files take a start."""
+    return [name for name in sweeps if name == "x0" or ".py:" in file or ".ipynb:" in file]
 
 
 def _unfolded(source: Any) -> list[Any]:

@@ -54,7 +54,7 @@ class Pool(Executor):
         try:
             return future.result()
         except TimeoutError as error:
-            return Failure("timeout", f"it was stopped at the time limit of {error.args[-1]:g} s")
+            return Failure("timeout", f"it was stopped after {error.args[-1]:g} s, past the time limit")
         except pebble.ProcessExpired as error:
             code = error.exitcode
             known = {-int(s): f"{s.name} ({signal.strsignal(s)})" for s in signal.Signals}

@@ -11,6 +11,7 @@ from ..solvers.solver import Solver
 from ..verdicts.result import WRONG, Verdict
 from . import jobs
 from .cache import Cache
+from .deadline import GRACE
 from .jobs import Attempt
 from .plan import Task, changed
 from .settings import Settings
@@ -33,17 +34,25 @@ class Runner:
         for model in dict.fromkeys(
             [self.main, *(s.model for s in task.solvers if isinstance(s, Ipopt) and not s.refusal(task.problem))]
         ):
-            if (found := cache.get("reference", self.key, model, settings.engine)) is not None:
+            if (found := cache.get("reference", self.key, model, settings.engine, str(settings.starts))) is not None:
                 self._referenced(model, found, keep=False)
             else:
-                job = jobs.reference, self.handle, model, settings.engine
+                job = jobs.reference, self.handle, model, settings.engine, settings.starts, settings.search_seconds
                 work.add(partial(self._referenced, model), *job, timeout=settings.patience)
         for solver in self._open:
             if not isinstance(solver, Ipopt):
-                work.add(partial(self._solved, solver), jobs.solve, self.handle, solver, timeout=settings.timeout)
+                limit = settings.timeout
+                work.add(
+                    partial(self._solved, solver),
+                    jobs.solve,
+                    self.handle,
+                    solver,
+                    limit,
+                    timeout=limit and limit + GRACE,
+                )
 
     def _row_key(self, solver: Solver) -> tuple[object, ...]:
-        return "row", self.key, solver.key(), self.settings.engine, self.settings.tolerances
+        return "row", self.key, solver.key(), self.settings.engine, self.settings.tolerances, str(self.settings.starts)
 
     def _settled(self, solver: Solver) -> bool:
         if why := solver.refusal(self.task.problem):
@@ -56,7 +65,7 @@ class Runner:
         self.references[model] = found
         confirmed = not isinstance(found, Failure) and bool(found["minima"])
         if confirmed and keep:
-            self.cache.put(("reference", self.key, model, self.settings.engine), found)
+            self.cache.put(("reference", self.key, model, self.settings.engine, str(self.settings.starts)), found)
         if (solver := Ipopt(f"ipopt-{model}")) in self._open:
             if isinstance(found, Failure):
                 self._fail(solver, found)
@@ -114,6 +123,7 @@ class Runner:
             "title": p.title,
             "formula": p.formula,
             "minima": [] if isinstance(main, Failure) else main["minima"],
+            "field": None if isinstance(main, Failure) else main["field"],
         }
         return dict(plain(names | shown | {"references": references}))
 

@@ -1,7 +1,7 @@
 """A whole run: plan it, fill in its rows, store them as they finish, and render the report."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
@@ -9,13 +9,14 @@ from typing import Any
 
 from twinopt.models.engines import describe
 
-from ..errors import UsageError
+from ..errors import UsageError, unknown
 from ..files import code, provenance, records
 from ..files.records import Record
 from ..problems.pair import Pair
+from ..solvers.formulas import FORMULAS
 from ..solvers.names import find
-from ..solvers.solver import Solver
-from ..solvers.user import SolverFile, UserFile, UserFunction, arguments_of, inspect_file
+from ..solvers.signatures import call_of, described
+from ..solvers.user import SolverFile, UserFile, UserFunction, inspect_file
 from . import table
 from .cache import Cache
 from .folder import Folder
@@ -25,6 +26,7 @@ from .runner import Runner
 from .settings import Settings
 from .work import Failure, Work
 
+_LOADING = 20.0  # seconds that importing a solver's libraries may take, however short the limit of a solve
 Progress = Callable[[int, int, str], None]  # so many of so many steps are done, the last being this one
 
 
@@ -35,19 +37,23 @@ def compare(
     out: str | Path | None,
     *,
     solver: Any = None,
+    args: Mapping[str, Any] | None = None,
+    expect: str | None = None,
     named: bool = True,
     progress: Progress = lambda done, total, last: None,
 ) -> Record:
     """The run as it is stored. With a `solver` of the user's, the methods stand beside it."""
-    asked = [_function(method) if callable(method) else find(method) for method in listed(methods)]
+    asked = [_function(method, {}) if callable(method) else find(method) for method in listed(methods)]
     folder = None if out is None else Folder(out)
     tasks = plan_run(problems, asked) if solver is None else []
+    called: Record = {}
     if folder:
         folder.reserve(["README.md", "results.csv", RUN])
     with settings.work() as work:
         if solver is not None:
-            tasks = plan_verify(problems, _user_solver(solver, work, settings), asked, named)
-        run = provenance_of(settings) | fill(tasks, work, settings, folder, progress, "results.csv")
+            own = _user_solver(solver, args or {}, expect, work, settings)
+            tasks, called = plan_verify(problems, own, asked, named), {"call": described(own.name, own.call, own.given)}
+        run = provenance_of(settings) | called | fill(tasks, work, settings, folder, progress, "results.csv")
         if folder:
             folder.write({RUN: records.encode("run", run)})
             publish(folder, work, progress)
@@ -88,17 +94,21 @@ def fill(
     return {"problems": [runner.description() for runner in runners], "rows": rows()}
 
 
-def _function(given: Any) -> Solver:
-    name = getattr(getattr(given, "func", given), "__name__", type(given).__name__).strip("<>")
-    return UserFunction(name, arguments_of(given, name), given)
+def _function(function: Any, given: Mapping[str, Any], expect: str | None = None) -> UserFunction:
+    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__).strip("<>")
+    return UserFunction(name, call_of(function, name, given), function, given, expect)
 
 
-def _user_solver(given: Any, work: Work, settings: Settings) -> Solver:
-    if not isinstance(given, str):
-        return _function(given)
-    path, name = code.split(given)
+def _user_solver(
+    solver: Any, given: Mapping[str, Any], expect: str | None, work: Work, settings: Settings
+) -> UserFunction:
+    if expect is not None and expect not in FORMULAS:
+        raise unknown("method to expect", expect, FORMULAS)
+    if not isinstance(solver, str):
+        return _function(solver, given, expect)
+    path, name = code.split(solver)
     file = SolverFile(path, name, code.sources(path))
-    takes = work.call(inspect_file, file, timeout=settings.timeout and max(settings.timeout, 20.0))
-    if isinstance(takes, Failure):
-        raise UsageError(f"{path.name}:{name} cannot be used: {takes.detail}")
-    return UserFile(name, takes, file)
+    call = work.call(inspect_file, file, given, timeout=settings.timeout and max(settings.timeout, _LOADING))
+    if isinstance(call, Failure):
+        raise UsageError(f"{path.name}:{name} cannot be used: {call.detail}")
+    return UserFile(name, call, file, given, expect)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from twinopt.models.engines import choose
+from twinopt.models.search import Effort
 
 from ..errors import UsageError
 from ..verdicts.promises import Tolerances
@@ -23,11 +24,13 @@ class Settings:
     cache: bool = True
     engine: str = ""
     tolerances: Tolerances = field(default_factory=Tolerances)
+    starts: int | None = None
 
     def __post_init__(self) -> None:
         self.engine = choose(self.engine or None)
         if self.jobs is not None and not (isinstance(self.jobs, Integral) and 1 <= self.jobs <= 256):
             raise UsageError(f"jobs must be a whole number from 1 to 256, not {self.jobs!r}")
+        Effort(self.starts)
         if self.timeout is not None and not (isinstance(self.timeout, Real) and 0 < self.timeout < math.inf):
             raise UsageError(f"timeout must be a positive number of seconds, not {self.timeout!r}")
 
@@ -35,6 +38,11 @@ class Settings:
     def patience(self) -> float | None:
         """The time limit for twinopt's own jobs: references and verdicts."""
         return self.timeout and max(self.timeout, 900.0)
+
+    @property
+    def search_seconds(self) -> float | None:
+        """The time after which a reference tries no further start, and keeps what it has."""
+        return self.patience and self.patience / 2
 
     @contextmanager
     def work(self) -> Iterator[Work]:

@@ -27,6 +27,11 @@ class Row(TypedDict, total=False):
     seconds: float
     verdict: str
     detail: str
+    cause: str
+    follows: str
+    conduct: str  # its order of convergence, and the conditions that its steps meet
+    fault_at: int | None  # the evaluation
+    path: list[list[float]]
     ok: bool
     false_success: bool
     failed: bool
@@ -46,12 +51,13 @@ class Row(TypedDict, total=False):
 
 _COUNTS = ("n", "iterations", "f_evals", "grad_evals", "hess_evals")
 _MEASURES = ("seconds", "objective", "objective_error", "x_error", "stationarity", "violation")
-_CLAIMS = ("status", "success", "verdict", "false_success", "detail", "parameters")
+_CLAIMS = ("status", "success", "verdict", "false_success", "detail", "parameters", "cause", "follows")
 COLUMNS = ("problem", "method", *_COUNTS, *_MEASURES, *_CLAIMS)
 
 
 def frame(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
     table = pd.DataFrame([[row.get(column) for column in COLUMNS] for row in rows], columns=COLUMNS)
+    table[["cause", "follows"]] = table[["cause", "follows"]].fillna("")
     return table.astype(dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(_MEASURES, float))
 
 

@@ -9,14 +9,21 @@ import numpy as np
 from twinopt.handwritten.linalg import Array
 
 from ..problems.form import Form
+from .trace import Trace
+
+_PATH = 200
+_ALL_VALUES = 100_000
 
 
 class Counter:
     """A form's functions as SciPy's arguments. `trace` pairs each objective with the evaluations up to it."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, traced: bool = False) -> None:
         self.form, self.counts = form, dict.fromkeys(("f_evals", "grad_evals", "hess_evals"), 0)
         self.callbacks, self._trace = 0, array("d")
+        self.last: Array | None = None
+        self.path: list[Array] = []  # in two variables: the first points at which the gradient was asked for
+        self.visits = Trace(form.x0.size) if traced else None
 
     def arguments(self) -> dict[str, Any]:
         form = self.form
@@ -33,14 +40,25 @@ class Counter:
 
     def _fun(self, x: Any) -> float:
         self.counts["f_evals"] += 1
-        f = self.form.fun(np.asarray(x, dtype=float))
-        self._trace.extend((sum(self.counts.values()), f))
+        self.last = np.array(x, dtype=float).ravel()
+        f = self.form.fun(self.last.copy())
+        if self.visits is not None:
+            self.visits.value(self.last, f)
+        count = self.counts["f_evals"]
+        if count <= _ALL_VALUES or count % (count // _ALL_VALUES) == 0:  # ever fewer, lest an endless loop fill memory
+            self._trace.extend((sum(self.counts.values()), f))
         return f
 
     def _counted(self, function: Callable[..., Any], name: str) -> Callable[..., Any]:
         def counted(*vectors: Any) -> Any:
             self.counts[name] += 1
-            return function(*[np.asarray(v, dtype=float) for v in vectors])
+            self.last = np.array(vectors[0], dtype=float).ravel()
+            value = function(*[np.asarray(v, dtype=float).ravel() for v in vectors])
+            if self.visits is not None and name == "grad_evals":
+                self.visits.gradient(self.last, value)
+            if self.last.size == 2 and name == "grad_evals" and len(self.path) < _PATH:
+                self.path.append(self.last)
+            return value
 
         return counted
 
@@ -48,9 +66,9 @@ class Counter:
         self.callbacks += 1
 
     def trace(self) -> Array:
-        """Rows (evaluations, objective). Without constraints the objective is the lowest so far."""
+        """Rows (evaluations, objective). For our methods without constraints, the lowest so far."""
         trace: Array = np.array(self._trace).reshape(-1, 2)
-        if not self.form.constraints:
+        if not self.form.constraints and self.visits is None:
             trace[:, 1] = np.fmin.accumulate(trace[:, 1])
         if len(trace) <= 80:
             return trace

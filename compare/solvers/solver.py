@@ -18,6 +18,11 @@ class Solver:
     name: str
     kind: ClassVar[str]
 
+    @property
+    def expect(self) -> str | None:
+        """The method whose formula it must obey."""
+        return None
+
     def refusal(self, p: Pair) -> str | None:
         """Why it cannot take the problem, if it cannot."""
         raise NotImplementedError

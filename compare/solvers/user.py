@@ -7,7 +7,7 @@ import shutil
 import site
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -15,34 +15,30 @@ from typing import Any
 
 import psutil
 
-from ..errors import UsageError
 from ..files import code, provenance
 from ..problems.form import Form
 from ..problems.pair import Pair
+from .signatures import SUPPLIED, Call, call_of
 from .solver import Solver, lacking
-
-ARGUMENTS = ("fun", "x0", "jac", "hess", "hessp", "bounds", "constraints", "callback")
-
-
-def arguments_of(function: Any, name: str) -> tuple[str, ...]:
-    """Those of our arguments that it takes. With **kwargs that is all of them."""
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        raise UsageError(f"the solver {name} must be a function, not a {type(function).__name__}") from None
-    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-    for p in named:
-        if p.default is p.empty and p.name not in (*ARGUMENTS, "args"):
-            raise UsageError(f"the solver {name} needs the argument {p.name!r}; it can have {', '.join(ARGUMENTS)}")
-    takes = tuple(p.name for p in named if p.name in ARGUMENTS or p.default is p.empty)
-    return tuple(dict.fromkeys(takes + ARGUMENTS)) if any(p.kind is p.VAR_KEYWORD for p in parameters) else takes
 
 
 @dataclass(frozen=True)
 class UserFunction(Solver):
+    """`given` holds the arguments that the user supplies, and `expected` names the method that it should follow."""
+
     kind = "user"
-    takes: tuple[str, ...]
+    call: Call
     function: Any = field(default=None, hash=False)
+    given: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    expected: str | None = None
+
+    @property
+    def expect(self) -> str | None:
+        return self.expected
+
+    @property
+    def takes(self) -> list[str]:
+        return [role for _, role in self.call]
 
     def refusal(self, p: Pair) -> str | None:
         what = lacking(p, "bounds" in self.takes, "constraints" in self.takes, "constraints" in self.takes)
@@ -58,8 +54,8 @@ class UserFunction(Solver):
         function = self._function()
         first = [q.name for q in inspect.signature(function).parameters.values() if q.kind is q.POSITIONAL_ONLY]
 
-        def solve(given: dict[str, Any]) -> Any:
-            used = {name: given.get(name, ()) for name in self.takes}
+        def solve(ours: dict[str, Any]) -> Any:
+            used = {key: (SUPPLIED | ours)[role] for key, role in self.call} | dict(self.given)
             return function(*[used.pop(name) for name in first if name in used], **used)
 
         return solve
@@ -88,9 +84,9 @@ class SolverFile:
         return code.load(folder / self.path.name, self.name)
 
 
-def inspect_file(file: SolverFile) -> tuple[str, ...]:
+def inspect_file(file: SolverFile, given: Mapping[str, Any]) -> Call:
     """A job, since merely loading a user's file may hang or crash."""
-    return arguments_of(file.load(), file.name)
+    return call_of(file.load(), file.name, given)
 
 
 @dataclass(frozen=True)
@@ -98,7 +94,7 @@ class UserFile(UserFunction):
     """`function` is a SolverFile."""
 
     def key(self) -> str:
-        return str(self.function.digest())
+        return f"{self.function.digest()} {sorted(self.given.items())} {self.expect}"
 
     def _function(self) -> Any:
         return self.function.load()

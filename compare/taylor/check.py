@@ -7,7 +7,7 @@ import numpy as np
 
 from twinopt.handwritten.linalg import EPS, Array
 
-from . import patterns
+from . import patterns, structure
 from .claim import Claim, wave
 from .detection import Finding, examine
 from .probe import Probe
@@ -28,19 +28,22 @@ def check_claim(
     rtol: float = DEFAULT_RTOL,
     refine: Refine | None = None,
     widths: Sequence[float] = (),
+    of_model: Sequence[Cause] = (),
 ) -> GradientCheck:
-    """`widths` are candidates for the mesh width."""
+    """`widths` are candidates for the mesh width, and `of_model` the causes that a model can show."""
     with np.errstate(all="ignore"):
         x = claim.inside(x)
         given = Probe(claim, x, strict=True)
         claim.find_lengths(x)
         given.sizes = claim.sizes(x)
-        result = _test(given, rtol, refine, widths)
+        result = _test(given, rtol, refine, widths, of_model)
     result.evaluations = claim.evaluations
     return result
 
 
-def _test(given: Probe, rtol: float, refine: Refine | None, widths: Sequence[float]) -> GradientCheck:
+def _test(
+    given: Probe, rtol: float, refine: Refine | None, widths: Sequence[float], of_model: Sequence[Cause]
+) -> GradientCheck:
     if not math.isfinite(given.f):
         return _undecided(f"the objective is {given.f} at x.")
     if not given.claim.free.any():
@@ -51,7 +54,7 @@ def _test(given: Probe, rtol: float, refine: Refine | None, widths: Sequence[flo
     probe, finding = tried[-1]
     excused = probe is given and len(tried) > 1 and _on_the_edge(given)
     if finding.wrong and not excused:
-        return _illustrated(_name(probe, error, refine, widths), probe, error)
+        return _illustrated(_name(probe, error, refine, widths, of_model), probe, error)
     if finding.kink or finding.wrong:
         return _undecided("the objective has no derivative at x. Try another point.")
     if not decided:
@@ -88,19 +91,45 @@ def _on_the_edge(probe: Probe) -> bool:
     return bool(edge.any()) and any(math.isnan(probe.claim.value(probe.x + move)) for move in (edge, -edge))
 
 
-def _name(probe: Probe, error: float, refine: Refine | None, widths: Sequence[float]) -> GradientCheck:
+def _name(
+    probe: Probe, error: float, refine: Refine | None, widths: Sequence[float], of_model: Sequence[Cause]
+) -> GradientCheck:
     """Exact patterns come first, since the error of a shift also falls with the mesh."""
 
     def by_mesh(probe: Probe) -> GradientCheck | None:
         return discretization(refine) if refine else None
 
-    causes: list[Cause] = [lambda at: patterns.multiple(at, widths), patterns.entries, patterns.shift]
-    for cause in (*causes, patterns.weights, by_mesh):
+    causes: list[Cause] = [
+        structure.stateful,
+        lambda at: patterns.multiple(at, widths),
+        patterns.entries,
+        patterns.shift,
+    ]
+    for cause in (*causes, structure.order, patterns.weights, by_mesh, *of_model):
         if (found := cause(probe)) is not None:
             nearly_one = found.factor is not None and abs(found.factor - 1) < _NEARLY_ONE
             finer = by_mesh(probe) if nearly_one else None
             return found if finer is None else finer
-    return patterns.other(probe, error)
+    return _unnamed(probe, error, bool(of_model), refine is not None)
+
+
+def _unnamed(probe: Probe, error: float, has_model: bool, has_meshes: bool) -> GradientCheck:
+    """Symmetry still splits the cases. Where a model has shown that no one term explains it, it stays `other`."""
+    found = patterns.other(probe, error)
+    symmetric = structure.is_symmetric(probe, error) if probe.claim.varies else None
+    if symmetric:
+        found.message += (
+            " Its own Jacobian is symmetric, so it is the gradient of another objective: look at the terms."
+        )
+        if not has_model:
+            found.cause, found.message = "term", found.message.replace(", in no pattern that has a name", "")
+    elif symmetric is False:
+        found.message += " Its own Jacobian is not symmetric, so it is the gradient of nothing: look at the adjoint."
+    more = [
+        text for text, given in (("a model (problem=)", has_model), ("finer meshes (refine=)", has_meshes)) if not given
+    ]
+    found.message += f" With {' or '.join(more)}, more could be told." if more else " check_adjoint would tell more."
+    return found
 
 
 def _illustrated(result: GradientCheck, probe: Probe, error: float) -> GradientCheck:
@@ -112,3 +141,19 @@ def _illustrated(result: GradientCheck, probe: Probe, error: float) -> GradientC
         {"x": "index i", "y": "jac − true", "series": series[2:]},
     ]
     return with_figure(result, error, panels)
+
+
+def check_values(g: Array, t: Array, x: Array, of_model: Sequence[Cause], rtol: float = DEFAULT_RTOL) -> GradientCheck:
+    """A gradient of which only the values g at x are known, against the true ones t."""
+    unbounded = np.full(x.size, np.inf)
+    claim = Claim(lambda y: 0.0, lambda y: g, -unbounded, unbounded, lambda y: t, varies=False)
+    with np.errstate(all="ignore"):
+        claim.find_lengths(x)
+        probe = Probe(claim, x)
+        finding = examine(probe, rtol, np.zeros(x.size))
+        if finding.wrong:
+            return _illustrated(_name(probe, finding.error, None, (), of_model), probe, finding.error)
+    if probe.t is None or not t.any():
+        return _undecided("the true gradient is zero or not finite at x. Try another point.")
+    message = f"The gradient is right at this point: it agrees with the model's to {max(finding.error, EPS / 2):.0e}."
+    return GradientCheck(True, None, message, finding.error)

@@ -30,6 +30,7 @@ class Claim:
     upper: Array
     exact: Function | None = None
     evaluations: int = 0
+    varies: bool = True  # False where only the values at one point are known
 
     def __post_init__(self) -> None:
         self.free = self.lower < self.upper

@@ -13,7 +13,8 @@ from ..files import records
 class GradientCheck:
     """`ok` is True, False, or None where the check cannot tell. `str` gives the sentence.
 
-    cause    None unless it is wrong; then sign, factor, weights, shift, entries, discretization or other
+    cause    None unless it is wrong; then sign, factor, weights, shift, entries, discretization,
+             stateful, order, term, transpose, terminal or other
     error    the largest relative error that was measured
     factor   for sign and factor: jac = factor × the gradient
     shift    for shift: jac[i] is the gradient's entry i + shift
@@ -27,13 +28,16 @@ class GradientCheck:
     error: float = math.nan
     factor: float | None = None
     shift: int | None = None
-    entries: list[int] = field(default_factory=list)
+    entries: list[Any] = field(default_factory=list)
     order: float | None = None
     evaluations: int = 0
     _panels: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     def __str__(self) -> str:
         return self.message
+
+    def _repr_markdown_(self) -> str:
+        return f"**{self.cause or ('right' if self.ok else 'undecided')}**: {self.message}"
 
     def __bool__(self) -> bool:
         return self.ok is True

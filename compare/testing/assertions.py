@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from ..derivatives.gradient import check_gradient
+from ..derivatives.matrices import check_hessian, check_jacobian
 from ..taylor.result import GradientCheck
 from ..verdicts.judge import judge
 from ..verdicts.promises import Tolerances
@@ -33,7 +34,23 @@ def assert_optimal(
 def assert_gradient(fun: Any, jac: Any, x: Any, **options: Any) -> GradientCheck:
     """Fail unless `check_gradient`, which takes the same arguments, finds jac right. "Cannot tell" fails too."""
     __tracebackhide__ = True
-    found = check_gradient(fun, jac, x, **options)
+    return _asserted(check_gradient(fun, jac, x, **options))
+
+
+def assert_jacobian(fun: Any, jac: Any, x: Any, **options: Any) -> GradientCheck:
+    """The same with `check_jacobian`."""
+    __tracebackhide__ = True
+    return _asserted(check_jacobian(fun, jac, x, **options))
+
+
+def assert_hessian(jac: Any, hess: Any = None, x: Any = None, **options: Any) -> GradientCheck:
+    """The same with `check_hessian`."""
+    __tracebackhide__ = True
+    return _asserted(check_hessian(jac, hess, x, **options))
+
+
+def _asserted(found: GradientCheck) -> GradientCheck:
+    __tracebackhide__ = True
     if not found.ok:
         raise AssertionError(f"{found.cause}: {found}" if found.cause else str(found))
     return found

@@ -43,3 +43,15 @@ def _assert_optimal() -> Any:
 def _assert_gradient() -> Any:
     """assert_gradient(fun, jac, x) fails, and names the bug, unless jac is the gradient of fun."""
     return compare.assert_gradient
+
+
+@pytest.fixture(name="assert_jacobian")
+def _assert_jacobian() -> Any:
+    """assert_jacobian(fun, jac, x) fails, and names the bug, unless jac is the Jacobian of fun."""
+    return compare.assert_jacobian
+
+
+@pytest.fixture(name="assert_hessian")
+def _assert_hessian() -> Any:
+    """assert_hessian(jac, hess, x) fails, and names the bug, unless hess is the Jacobian of the gradient jac."""
+    return compare.assert_hessian

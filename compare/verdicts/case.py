@@ -71,6 +71,12 @@ class Case:
         why = f"it breaks {self._row_name(worst)} by {self.measures.broken[worst]:.3g}"
         return self.verdict(Verdict.INFEASIBLE, f"{why}, {remark}" if remark else why)
 
+    def _is_reordered(self) -> bool:
+        order = np.argsort(self.best.x)
+        x = np.empty(self.x.size)
+        x[order] = np.sort(self.x)
+        return self.best.distance(x) <= self.tol.xtol < self.best.distance(self.x)
+
     def variable_name(self, i: int) -> str:
         names = self.reference.public.names
         return names[i] if names else f"x[{i}]"
@@ -87,6 +93,8 @@ class Case:
         variables = [int(i) for i in np.argsort(-errors, kind="stable")[:_SHOWN] if errors[i] > self.tol.xtol]
         least = min(self.tol.ctol, self.breach / 2) if verdict is Verdict.INFEASIBLE else np.inf
         rows = [int(i) for i in np.argsort(-measures.relative, kind="stable")[:_SHOWN] if measures.relative[i] > least]
+        if not ok and self._is_reordered():
+            reason += "; the minimizer has these same values in another order, so look at rows against columns"
         if ok and self.reference.public.status == "local-only":
             reason += "; the reference is only local, since a better point was seen that could not be confirmed"
         return Judgement(

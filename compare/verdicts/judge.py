@@ -8,7 +8,7 @@ from twinopt.handwritten.linalg import Array
 
 from ..problems.minimum import Minimum, catalogue_minimum
 from ..problems.pair import Pair
-from ..problems.points import read_point
+from ..problems.points import native_point
 from ..problems.problem import pair_of
 from ..problems.reference import ScaledReference, reference_of
 from .case import Case
@@ -26,14 +26,14 @@ _ON_THE_WAY = np.r_[np.geomspace(1e-5, 0.02, 12), np.linspace(0.04, 0.98, 48)]  
 def judge(
     problem: Any, x: Any, *, xtol: float = 1e-4, ftol: float = 1e-6, ctol: float = 1e-6, engine: str | None = None
 ) -> Judgement:
-    """Judge x, a vector or a result with `.x`, on a problem, a catalogue name or a model.
+    """Judge x, a vector or a result as SciPy, CasADi or Pyomo returns it, on a problem, a catalogue name or a model.
 
     The tolerances are relative: xtol for x, ftol for the objective and ctol for the constraints.
     """
     from twinopt.models.engines import choose  # for the start-up time: it imports CasADi
 
     p, tolerances = pair_of(problem), Tolerances(xtol, ftol, ctol)
-    point = read_point(x, p.n)
+    point = native_point(p, x)
     return pass_verdict(p, reference_of(p, None, engine), point, tolerances, choose(engine))
 
 

@@ -61,6 +61,12 @@ class Judgement:
     worst_variables: list[tuple[str, float, float]] = field(default_factory=list)
     worst_constraints: list[tuple[str, float]] = field(default_factory=list)
 
+    def _repr_markdown_(self) -> str:
+        first, *rest = str(self).splitlines()
+        return "\n".join(
+            [f"**{self.verdict}**:{first.partition(':')[2]}", "", *(f"- `{line.strip()}`" for line in rest)]
+        )
+
     def __str__(self) -> str:
         lines = [f"{self.verdict}: {self.reason}"]
         if self.objective == self.objective:

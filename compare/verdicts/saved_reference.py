@@ -21,7 +21,7 @@ from ..files.records import Record
 from ..problems.catalogue.pair import CataloguePair
 from ..problems.pair import Pair
 from ..problems.points import read_point
-from ..problems.problem import pair_of
+from ..problems.problem import is_file_name, pair_of
 from ..problems.reference import public_reference, reference_of, restore
 from .judge import pass_verdict
 from .point_alone import PointAlone
@@ -51,14 +51,16 @@ def judge_saved(saved: SavedReference, x: Any, tolerances: Tolerances) -> Judgem
     return saved._judge(read_point(x, saved.x.size), tolerances)
 
 
-def save_reference(source: Any, path: str | Path, *, model: str | None = None, engine: str | None = None) -> None:
+def save_reference(
+    source: Any, path: str | Path, *, model: str | None = None, engine: str | None = None, starts: int | None = None
+) -> None:
     """Save the confirmed reference of whatever `problem` takes or returns. Only another reference is overwritten."""
     p, path = pair_of(source), Path(path)
     if path.exists() and (
         path.is_dir() or (path.stat().st_size and b'"twinopt-reference"' not in path.read_bytes()[:200])
     ):
         raise UsageError(f"{path} is not a twinopt reference and would be overwritten; choose another name")
-    reference = reference_of(p, model, engine)
+    reference = reference_of(p, model, engine, starts=starts)
     found = reference.public
     if not found.success:
         raise UsageError(f"{p.name} has no reference to save: {found.message}")
@@ -99,7 +101,7 @@ def load_reference(path: str | Path, model: Any = None) -> SavedReference:
         raise UsageError(f"{path} is damaged: {summary(error)}") from None
     if not (isinstance(found.objective, float) and np.isfinite([found.objective, *found.x.ravel()]).all()):
         raise UsageError(f"{path} is damaged: its objective and x must be finite numbers")
-    again = parameters if isinstance(model, str) and (model == name or ".py:" in model) else {}
+    again = parameters if isinstance(model, str) and (model == name or (is_file_name(model) and ":" in model)) else {}
     p = pair_of(model, **again) if model is not None else pair_of(name, **parameters) if own else None
     if p is not None:
         if p.n != found.x.size or _has_changed(p, found.x, probes, record["version"]):
@@ -126,7 +128,7 @@ def _judge_on(p: Pair | None, found: Reference) -> Callable[[Array, Tolerances],
 
 
 def _digest(file: Path) -> str:
-    parts = code.sources(file) if file.suffix == ".py" else {"": file.read_bytes()}
+    parts = code.sources(file) if file.suffix in code.SUFFIXES else {"": file.read_bytes()}
     return hashlib.sha256(b"".join(parts[name].replace(b"\r\n", b"\n") for name in sorted(parts))).hexdigest()
 
 

@@ -1,5 +1,5 @@
 """A point from a file, as people save them."""
 
-from .formats import read_solution
+from .formats import read_array, read_solution, read_vector
 
-__all__ = ["read_solution"]
+__all__ = ["read_array", "read_solution", "read_vector"]

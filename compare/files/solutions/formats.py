@@ -3,8 +3,9 @@
 import codecs
 import io
 import json
+import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,13 @@ from .text import read_text
 SIZE_LIMIT = 200_000_000
 _SAVE_AS = "save it as CSV, text, JSON, .npy or .mat"
 _REFUSED = {
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB 7.3": "a MATLAB 7.3 file (use save -v7)",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
     b"\x1f\x8b": "compressed",
     **dict.fromkeys((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"), "a pickle, which is never loaded"),
 }
+_HDF5 = (b"\x89HDF", b"MATLAB 7.3")
+_BINARY = (b"\x93NUMPY", b"PK\x03\x04", b"MATLAB 5", *_HDF5)
+_NUMBER = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,13 +50,53 @@ def read_solution(path: Path, n: int, names: Sequence[str] = ()) -> Reading:
         raise UsageError(f"{path}: {error}") from None
 
 
+def read_vector(path: Path) -> Array:
+    """The numbers in a file whose length is not known beforehand. Of the lengths that can be read, the longest."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None
+    if content.startswith(_BINARY):
+        arrays = _arrays(content)
+        sizes = {np.size(value) for value in (arrays.values() if isinstance(arrays, Mapping) else [arrays])}
+    else:
+        counts = [len(_NUMBER.findall(line)) for line in _decoded(content).splitlines()]
+        lines = sum(count > 0 for count in counts)
+        sizes = {sum(counts), max(counts, default=0), lines, lines - 1}
+    first: UsageError | None = None
+    for n in sorted(sizes - {0, -1}, reverse=True):
+        try:
+            return read_solution(path, n).x
+        except UsageError as error:
+            first = first or error
+    raise first or UsageError(f"{path}: it holds no numbers")
+
+
+def read_array(path: Path) -> Array:
+    """A vector as above, or a matrix: the one array of a binary file, or a plain table of numbers."""
+    try:
+        return read_vector(path)
+    except UsageError:
+        content = path.read_bytes() if path.is_file() else b""
+        if content.startswith(_BINARY):
+            found = _arrays(content)
+            tables = list(found.values()) if isinstance(found, Mapping) else [found]
+        else:
+            tables = [[line.replace(",", " ").split() for line in _decoded(content).strip().splitlines()]]
+        if len(tables) != 1 or (array := _numbers(tables[0])) is None or array.ndim != 2:
+            raise
+        return array
+
+
 def _read(content: bytes, suffix: str, n: int, names: Sequence[str]) -> Reading:
     for mark, kind in _REFUSED.items():
         if content.startswith(mark):
             raise UsageError(f"it is {kind}; {_SAVE_AS}")
-    if content.startswith((b"\x93NUMPY", b"PK\x03\x04", b"MATLAB 5")) or (suffix == ".mat" and b"\0" in content):
+    if content.startswith(_BINARY) or (suffix == ".mat" and b"\0" in content):
         return Reading(_vector(_arrays(content), n, names))
     text = _decoded(content)
+    if (primal := _from_ampl(text)) is not None:
+        return Reading(_vector(primal, n, names))
     if suffix == ".json" or text.lstrip().startswith(("{", "[")):
         try:
             parsed = json.loads(text)
@@ -64,6 +106,19 @@ def _read(content: bytes, suffix: str, n: int, names: Sequence[str]) -> Reading:
         else:
             return Reading(_vector(parsed, n, names))
     return read_text(text, n, names)
+
+
+def _from_ampl(text: str) -> list[str] | None:
+    """A .sol file: a message, the options, four counts, the multipliers, and then the variables."""
+    if not (found := re.search(r"^Options\s*$", text, re.MULTILINE)):
+        return None
+    words = text[found.end() :].split()
+    try:
+        at = int(words[0]) + 1
+        _, duals, _, primals = map(int, words[at : at + 4])
+    except (ValueError, IndexError):
+        return None
+    return words[at + 4 + duals : at + 4 + duals + primals]
 
 
 def _decoded(content: bytes) -> str:
@@ -80,6 +135,8 @@ def _arrays(content: bytes) -> Any:
     from scipy.io import loadmat, whosmat
 
     try:
+        if content.startswith(_HDF5):
+            return _datasets(content)
         if content.startswith(b"PK"):
             members = zipfile.ZipFile(io.BytesIO(content)).infolist()
             if not all(m.filename.endswith(".npy") and m.file_size <= SIZE_LIMIT for m in members):
@@ -90,15 +147,39 @@ def _arrays(content: bytes) -> Any:
         small = [
             name for name, shape, _ in whosmat(io.BytesIO(content)) if np.prod(shape, dtype=float) <= SIZE_LIMIT / 8
         ]
-        return {
-            name: value for name, value in loadmat(io.BytesIO(content), variable_names=small).items() if name in small
-        }
+        loaded = loadmat(io.BytesIO(content), variable_names=small)
+        return {key: value for name in small for key, value in _fields(name, loaded[name])}
     except UsageError:
         raise
     except Exception as error:
         raise UsageError(
             f"it is damaged, or holds pickled objects, which are never loaded ({summary(error)})"
         ) from None
+
+
+def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """An array, or the fields of a MATLAB struct as sol.x and so on."""
+    if getattr(value, "dtype", None) is None or not value.dtype.names or value.size != 1:
+        yield name, value
+        return
+    for field in value.dtype.names:
+        yield from _fields(f"{name}.{field}", value[field].item())
+
+
+def _datasets(content: bytes) -> dict[str, Array]:
+    """MATLAB 7.3 files are HDF5, with the axes reversed. Links and data outside the file are not followed."""
+    import h5py  # for the start-up time
+
+    found = {}
+
+    def visit(name: str, item: Any) -> None:
+        plain = isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
+        if plain and item.dtype.kind == "f" and item.nbytes <= SIZE_LIMIT and not name.startswith("#"):
+            found[name.replace("/", ".")] = np.asarray(item[()]).T
+
+    with h5py.File(io.BytesIO(content), "r") as file:
+        file.visititems(visit)
+    return found
 
 
 def _numbers(value: Any) -> Array | None:
@@ -127,6 +208,8 @@ def _from_mapping(mapping: Mapping[str, Any], n: int, names: Sequence[str]) -> A
     if len(arrays) == len(mapping) == n and all(array.size == 1 for array in arrays.values()):
         return in_order(np.array([array.item() for array in arrays.values()]), list(arrays), names)
     fitting = [key for key, array in arrays.items() if array.size == n]
+    if len(named := [key for key in fitting if key.endswith(".x")]) == 1 and "x" not in fitting:
+        return _vector(arrays[named[0]], n, names)
     if len(mapping) == 1 or ("x" in mapping and ("x" in fitting or not fitting)):
         return _vector(mapping["x"] if "x" in mapping else next(iter(mapping.values())), n, names)
     if len(fitting) != 1:

@@ -11,6 +11,7 @@ from twinopt.handwritten.linalg import Array
 
 from ...errors import UsageError
 
+_MISSING = ("n/a", "na", "#n/a", "none", "null", "-")
 _INDEX_TITLES = ("", "index", "id", "i", "row")
 
 
@@ -19,6 +20,7 @@ class Row(NamedTuple):
     cells: list[str]
     values: list[float | None]
     indented: bool
+    ends_empty: bool = False
 
 
 class Reading(NamedTuple):
@@ -73,6 +75,10 @@ def find_vector(rows: list[Row], n: int, names: Sequence[str], wrapped: bool) ->
     for row in rows[:start]:
         if len(row.cells) == 1 and re.fullmatch(r"[-+]?[\d.][-+\d.,eEdDij]*|#[A-Z/0]+[!?]?", row.cells[0]):
             raise UsageError(f"line {row.line} has {row.cells[0][:40]!r}, which is no number")
+    for row in rows[:start]:
+        lacks = row.cells[-1].lower() in _MISSING or (row.ends_empty and len(row.cells) == 1 and len(rows) - start < n)
+        if lacks and len(row.cells) <= 2:
+            raise UsageError(f"line {row.line} has no value: {' '.join(row.cells)[:40]!r}")
     header, rows = rows[start - 1].cells if start else [], rows[start:]
     if not rows:
         raise UsageError("no line of it ends in a number")

@@ -15,12 +15,25 @@ from .numbers import number, unpacked
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": "", "\u200b": ""})
 _SKIPPED = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|!|//|\"?sep=|Columns? \d+( (through|and|to) \d+)?:?\s*$)")
 _FACTOR = re.compile(r"\s*(1\.0+e[-+]\d+)\s*\*\s*$")  # MATLAB prints a common factor above the numbers
+_TYPED = re.compile(r"(?:np|numpy)\.float\d+\(([^()]*)\)|,\s*dtype=[\w.]+(?=\))")  # NumPy's repr
+_FENCE = re.compile(r"\s*(```|~~~)")
+_OBJECTIVE = re.compile(
+    r"\s*(f|fval|fun|f\(x\*?\)|obj\w*|cost|loss|J)( value| function)?\s*[=:,;\s]\s*\S+\s*", re.IGNORECASE
+)
 _LONG_LINE = 50  # characters. NumPy wraps at 75, and a number has at most 25
 _BRACKETED = re.compile(r"\s*(?:[\w.]+\s*(?:=|<-)\s*)?(?:[\w.]*\()?\w*\[([^=a-cf-z]*)\]\)?'?\s*;?\s*", re.IGNORECASE)
 
 
 def read_text(text: str, n: int, names: Sequence[str]) -> Reading:
-    lines = [(i, line) for i, line in enumerate(text.translate(_PLAIN).splitlines(), 1) if line.strip()]
+    text = _TYPED.sub(lambda found: found[1] or "", text.translate(_PLAIN))
+    lines = [(i, line) for i, line in enumerate(text.splitlines(), 1) if line.strip() and not _FENCE.match(line)]
+    if len(lines) > 1 and _OBJECTIVE.fullmatch(lines[-1][1]) and lines[-1][1].split()[0].strip("=:,;") not in names:
+        with suppress(UsageError):
+            return _read_scaled(lines[:-1], n, names)._replace(note="its last line was read as the objective")
+    return _read_scaled(lines, n, names)
+
+
+def _read_scaled(lines: list[tuple[int, str]], n: int, names: Sequence[str]) -> Reading:
     factors = [(k, float(found[1])) for k, (_, line) in enumerate(lines) if (found := _FACTOR.match(line))]
     if not factors:
         return _read_lines(lines, n, names)
@@ -101,7 +114,15 @@ def _rows(lines: list[tuple[int, str]], delimiter: str, decimal: str) -> list[Ro
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(i, cells, [number(cell, decimal) for cell in cells], line[0] == " "))
+            rows.append(
+                Row(
+                    i,
+                    cells,
+                    [number(cell, decimal) for cell in cells],
+                    line[0] == " ",
+                    line.rstrip(" ").endswith(delimiter),
+                )
+            )
     return rows
 
 

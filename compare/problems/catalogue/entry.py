@@ -37,6 +37,7 @@ class Entry:
 
     gtol       the stopping tolerance, from the parameters, where the methods' default is not tight enough
     options    further options, by method
+    plane      the panel with a field over a plane, where the state is one
     flat       the objective barely depends on some variables, so value-only is a fair verdict
     mesh       the parameters that refine the discretization, with coarse values for them
     max_size   the limit for their product
@@ -53,6 +54,7 @@ class Entry:
     gtol: Callable[..., float] | None = None
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     view: Callable[[Mapping[str, Any], Any, Any], list[Curve]] = by_index
+    plane: Callable[[Mapping[str, Any], Any, Any], dict[str, Any]] | None = None
     flat: bool = False
     mesh: Mapping[str, int] = field(default_factory=dict)
     max_size: float = math.inf

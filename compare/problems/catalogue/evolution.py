@@ -84,6 +84,13 @@ def _wafer_view(data: Mapping[str, Any], hand: Any, u: Any) -> list[Curve]:
     return [state, *_controls(data["horizon"], data["steps"], u)]
 
 
+def _wafer_plane(data: Mapping[str, Any], hand: Any, u: Any) -> dict[str, Any]:
+    T = hand.state(u)[-1].reshape(data["x"].size, -1)
+    i, j = (np.abs(data[axis]) <= 0.045 for axis in ("x", "zeta"))  # round the slit
+    field = {"x": data["zeta"][j], "y": data["x"][i], "values": T[i][:, j].round(6), "unit": "K"}
+    return {"x": "ζ", "y": "x", "title": "the reference's final temperature", "field": field}
+
+
 def _oscillator_view(data: Mapping[str, Any], hand: Any, u: Any) -> list[Curve]:
     t, x = np.linspace(0, data["horizon"], data["steps"] + 1), hand.state(u)
     states = [Curve("time", f"state {i + 1}", t, x[:, i], 0 * t) for i in range(2)]
@@ -127,6 +134,7 @@ ENTRIES = [
         {"n": Parameter(200, 80, 40_000), "steps": Parameter(12, 2, 1000)},
         gtol=lambda n, steps: 1e-7 / steps,
         view=_wafer_view,
+        plane=_wafer_plane,
         mesh={"n": 80, "steps": 8},
         max_size=1e7,
         quadratic=always,

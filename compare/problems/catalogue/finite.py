@@ -9,7 +9,7 @@ from ..curves import Curve
 from .entry import Entry, Parameter, always
 
 _CG = ("cg-fr", "cg-frr", "cg-pr", "cg-pr+", "cg-fr-pr", "cg-dy", "cg-hz")
-_CONSTRAINED = ("sumt", "barrier-log", "barrier-inverse", "augmented-lagrangian")
+_CONSTRAINED = ("sqp", "sumt", "barrier-log", "barrier-inverse", "augmented-lagrangian")
 _ROSENBROCK = r"\sum_{i=1}^{n-1} 100\,(x_{i+1}-x_i^2)^2+(1-x_i)^2"
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from twinopt.handwritten.linalg import Array
 from twinopt.handwritten.registry import find as find_method
 
+from ...files.records import Record
 from ..agreement import differences
 from ..curves import Curve
 from ..form import Form, by_hand
@@ -84,6 +85,10 @@ class CataloguePair(Pair):
         if "solve" in find_method(method).options and hasattr(form.by_hand, "solve_kkt"):
             options["solve"] = form.by_hand.solve_kkt
         return options | dict(entry.options.get(method, {}))
+
+    def field(self, best: Array) -> Record | None:
+        plane = self.entry.plane
+        return plane(self.once("data", self.data), self.form.by_hand, best) if plane else super().field(best)
 
     def view(self, x: Array) -> list[Curve]:
         return self.entry.view(self.once("data", self.data), self.form.by_hand, x)

@@ -101,7 +101,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(named, command, refused, tmp
         ("import sys; sys.exit(3)", "sys.exit"),
         ("def solver(fun, x0): ...", "'solver'"),
         ("solve = 3", "must be a function"),
-        ("def solve(f, x0): ...", "'f'"),
+        ("def solve(f, x0, lr): ...", "--arg lr=VALUE"),
     ],
 )
 def test_a_bad_solver_file_is_bad_input(source, named, refused, tmp_path):

@@ -23,6 +23,7 @@ def test_a_part_of_the_corpus():
         "entries",
         "discretization",
         "other",
+        *("stateful", "order", "term", "transpose", "terminal"),
     }
     for case in cases:
         found = check_gradient(case.fun, case.jac, case.x, **case.options)

@@ -1,6 +1,7 @@
 import contextlib
 import pickle
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +42,11 @@ TEXTS = [
     "3-element Vector{Float64}:\n  2.5\n -4.0\n  0.125",
     "array([ 2.5  , -4.   ,\n  0.125])",
     "x(1) = 2.5\nx(2) = -4\nx(3) = 0.125",
+    "[np.float64(2.5), np.float64(-4.0), np.float64(0.125)]",
+    "array([ 2.5  , -4.   ,  0.125], dtype=float32)",
+    "```text\n2.5\n-4\n0.125\n```",
+    "2.5\n-4\n0.125\nobjective = 17.5",
+    "Ipopt: Optimal Solution Found\n\nOptions\n3\n1\n1\n0\n1\n1\n3\n3\n7.5\n2.5\n-4\n0.125\nobjno 0 0",
     "[[2.5], [-4], [0.125]]",
     '{"objective": 3, "x": [2.5, -4, 0.125], "multipliers": [0, 0, 0]}',
 ]
@@ -60,6 +66,8 @@ def test_text_as_people_save_it(text, encoding, tmp_path):
         ("x.npz", lambda path: np.savez(path, u=X, cost=1.0)),
         ("x.mat", lambda path: savemat(path, {"u": X, "note": "text"})),
         ("x.mat", lambda path: savemat(path, {"x": X}, format="4")),
+        ("x.mat", lambda path: savemat(path, {"sol": {"x": X, "grad": [0.0, 0.0, 0.0]}})),
+        ("x.mat", lambda path: h5py.File(path, "w").create_dataset("sol/x", data=[X]).file.close()),
         ("x.mat", lambda path: np.savetxt(path, X)),
         ("x.csv", lambda path: pd.Series(X).to_csv(path)),
         ("x.csv", lambda path: pd.Series(X).to_csv(path, index=False)),
@@ -96,7 +104,9 @@ def test_named_values_are_put_in_the_variables_order(text, tmp_path):
         (b"[1, null, 3]", "real numbers"),
         (pickle.dumps(X), "pickle"),
         (b"\x93NUMPY\x01", "damaged"),
-        (b"MATLAB 7.3 MAT-file", "-v7"),
+        (b"MATLAB 7.3 MAT-file", "damaged"),
+        (b"a,n/a\nb,2.5\nc,3.5\nd,4.5", "line 1 has no value"),
+        (b"a,\nb,2.5\nc,3.5", "line 1 has no value"),
     ],
 )
 def test_a_bad_file_gets_its_cause(content, cause, tmp_path):

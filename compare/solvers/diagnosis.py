@@ -1,0 +1,224 @@
+"""Why a solver failed, from its trace. Each cause is a function that gives its sentence, or None."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from twinopt.handwritten.linalg import Array, max_norm
+
+from ..problems.form import Form
+from ..problems.minimum import Minimum
+from ..verdicts.promises import Tolerances, is_at
+from .formulas import departure, followed, moves_of
+from .trace import Trace, Visit, iterates
+
+_GROWN = 10  # times the start's distance from the minimizer, with f above the start's
+_STILL = 1e-12  # a relative move that is none
+_REPEATS = 20  # evaluations without a move, which no line search needs
+_STATIONARY = 1e-4  # of the first gradient
+_CLEAR_BREACH = 1e-2  # of the way from the start: more than a penalty method leaves
+_C1, _C2 = 1e-4, 0.9  # the textbook's constants for the Armijo and the curvature condition
+_POWER_STEPS = 20
+_ORDER_SPAN = 4  # of the last iterates, from which the order is estimated
+
+
+class Diagnosis(NamedTuple):
+    """`at` is the evaluation at which the fault shows."""
+
+    cause: str = ""
+    sentence: str = ""
+    follows: str = ""
+    conduct: str = ""
+    at: int | None = None
+
+
+@dataclass
+class Run:
+    """A solve that has ended at x, or has been cut off with x as its best point."""
+
+    form: Form
+    trace: Trace
+    best: Minimum
+    tol: Tolerances
+    x: Array
+    claimed: bool
+    stationarity: float
+
+    def __post_init__(self) -> None:
+        self.x0 = self.form.x0 if self.trace.first is None else self.trace.first.x
+        self.f0, self.f, self.g0 = self.form.fun(self.x0), self.form.fun(self.x), self.form.jac(self.x0)
+        self.head, self.tail = self.trace.head, self.trace.tail
+        self.at: int | None = None
+
+    @cached_property
+    def early(self) -> list[Visit]:
+        return iterates(self.head)
+
+    @cached_property
+    def late(self) -> list[Visit]:
+        return iterates(self.tail)
+
+    @cached_property
+    def rate(self) -> float:
+        """The factor by which f's distance from its least value falls in one of the last iterations."""
+        gaps = [self.form.fun(visit.x) - min(self.best.f, self.f) for visit in self.late or self.tail]
+        gaps = [gap for gap in gaps if gap > 0]
+        return float((min(gaps[len(gaps) // 2 :]) / gaps[0]) ** (1 / (len(gaps) - 1))) if len(gaps) > 1 else math.nan
+
+
+def _uphill_steps(run: Run) -> str | None:
+    after = run.early[1:2] or [visit for visit in run.trace.recent if (visit.x != run.x0).any()][:1]
+    if not (after and run.trace.gradients and run.g0 @ (after[0].x - run.x0) > 0) or run.f < run.f0:
+        return None
+    if run.form.constraints or (run.x0 != np.clip(run.x0, run.form.lower, run.form.upper)).any():
+        return None  # the way to a feasible point may climb
+    run.at = after[0].at
+    return f"Its steps go along +∇f, and f goes from {run.f0:.4g} to {run.f:.4g}. Step along −∇f, or check a sign."
+
+
+def _diverged(run: Run) -> str | None:
+    limit = _GROWN * np.linalg.norm(run.x0 - run.best.x)
+    last = [visit for visit in run.tail if np.isfinite(visit.x).all()][-1:] or run.head[-1:]
+    far = next((v for v in (*run.head, *run.tail) if np.linalg.norm(v.x - run.best.x) > limit), None)
+    if far is None or not last or (np.isfinite(run.x).all() and run.form.fun(last[0].x) <= run.f0):
+        return None
+    run.at, v = far.at, np.cos(np.arange(run.x0.size))
+    for _ in range(_POWER_STEPS):
+        v = run.form.hessp(run.x0, v / np.linalg.norm(v))
+    advice = f"The curvature at the start allows a gradient step of at most {2 / np.linalg.norm(v):.3g}"
+    return f"Its iterates grow ever wider from evaluation {far.at + 1} on. {advice}; shorten it, or add a line search."
+
+
+def _non_finite(run: Run) -> str | None:
+    bad = next((visit for visit in (*run.head, *run.trace.recent) if not np.isfinite(visit.x).all()), None)
+    if bad is None and np.isfinite(run.x).all() and math.isfinite(run.f):
+        return None
+    run.at = None if bad is None else bad.at
+    when = "" if bad is None else f" at evaluation {bad.at + 1}"
+    return (
+        f"It went on from NaN or infinity{when}. Look for a division by zero, and shorten steps that leave f's domain."
+    )
+
+
+def _wrong_point(run: Run) -> str | None:
+    """Another minimum will do too, which shows as a gradient that has all but vanished below the returned value."""
+    for visit in filter(None, (*run.tail[-1:], run.trace.best)):
+        f, free = run.form.fun(visit.x), not (run.form.bounded or run.form.constraints)
+        stationary = free and f < run.f and max_norm(run.form.jac(visit.x)) <= _STATIONARY**2 * max_norm(run.g0)
+        apart = max_norm((visit.x - run.x) / run.best.scales.sizes) > _GROWN * run.tol.xtol
+        if apart and (stationary or is_at(run.best, visit.x, f, run.tol)):
+            run.at = visit.at
+            return f"It was at a minimizer at evaluation {visit.at + 1}, and returned another point. See its return."
+    return None
+
+
+def _ignores_limits(run: Run) -> str | None:
+    form, small = run.form, _STATIONARY * max_norm(run.g0)
+    c, equal = form.slacks(run.x)
+    slopes = np.maximum(abs(form.slack_jacobian(run.x)) @ np.ones(run.x.size), np.finfo(float).tiny)
+    outside = max(
+        max_norm(run.x - np.clip(run.x, form.lower, form.upper)), max_norm(np.where(equal | (c < 0), c, 0) / slopes)
+    )
+    if outside > _CLEAR_BREACH * max_norm(run.best.x - run.x0) and run.stationarity <= small:
+        return "It has found the minimizer of the problem without the limit that it breaks. Impose that in every step."
+    for visit in filter(None, (*run.tail[-1:], run.trace.best)):
+        clipped = np.clip(visit.x, form.lower, form.upper)
+        settled = max_norm(form.jac(visit.x)) <= small or form.fun(visit.x) < run.best.f
+        if max_norm(clipped - visit.x) > _CLEAR_BREACH * max_norm(run.best.x - run.x0) and settled:
+            return "It has minimized without the bounds, and clipped at most the result. Project every step instead."
+    return None
+
+
+def _stuck(run: Run) -> str | None:
+    recent = list(run.trace.recent)[-_REPEATS:]
+    size = max(max_norm(recent[-1].x), max_norm(run.x0 - run.best.x)) if recent else 0.0
+    if len(recent) == _REPEATS and all(max_norm(v.x - recent[-1].x) <= _STILL * size for v in recent[_REPEATS // 2 :]):
+        run.at = recent[0].at
+        return "Its steps shrink to nothing. Look at its line search, and at whether its direction descends."
+    if (first := run.trace.stands_still(_REPEATS // 2)) is not None:
+        run.at = first.at
+        return "It asks for the gradient at the same point again and again. Look at where x is updated."
+    return None
+
+
+def _above_the_start(run: Run) -> str | None:
+    if not run.f > run.f0 or run.form.constraints:
+        return None
+    return f"It ends above its start: f rose from {run.f0:.4g} to {run.f:.4g}. Accept a step only where f falls."
+
+
+def _stopped_early(run: Run) -> str | None:
+    if not (run.claimed and run.f < run.f0 and not run.rate >= 1):
+        return None
+    enough = run.stationarity * run.tol.xtol / run.best.distance(run.x) / _GROWN
+    advice = f"A tolerance of about {enough:.0e} would do."
+    return f"It claimed success while still making progress, at ‖∇f‖∞ = {run.stationarity:.2g}. {advice}"
+
+
+def _budget(run: Run) -> str | None:
+    if run.claimed or not (run.f < run.f0 and 0 < run.rate < 1):
+        return None
+    needed = 2 * math.log(min(1.0, run.tol.xtol / run.best.distance(run.x))) / math.log(run.rate)
+    more = f"so it needs about {max(1.0, needed):,.0f} more" if math.isfinite(needed) else "so it needs more"
+    return f"It stopped during steady progress: f's error falls by {100 * (1 - run.rate):.2g}% an iteration, {more}."
+
+
+_CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
+    ("uphill", _uphill_steps),
+    ("ignores-limits", _ignores_limits),
+    ("diverged", _diverged),
+    ("non-finite", _non_finite),
+    ("wrong-point", _wrong_point),
+    ("stuck", _stuck),
+    ("uphill", _above_the_start),
+    ("stopped-early", _stopped_early),
+    ("budget", _budget),
+]
+_ONLY_SLOW = ("stopped-early", "budget", "stuck", "other")  # a wrong formula explains these, where there is one
+
+
+def diagnose(run: Run, passed: bool, expect: str | None) -> Diagnosis:
+    moves = [] if run.form.constraints else moves_of(run.early, run.form)
+    follows = next(followed(moves, run.form, expect), "")
+    cause, sentence = ("", "") if passed else _cause(run)
+    if expect and cause in ("", *_ONLY_SLOW) and (off := departure(moves, run.form, expect)) and off.at:
+        instead = f" It follows {follows}." if follows else ""
+        cause, run.at = "off-formula", run.early[off.at].at
+        sentence = f"At iteration {off.at} it departs from {expect}: {off.departure}.{instead}"
+    return Diagnosis(cause, sentence, follows, _conduct(run, follows, passed), run.at)
+
+
+def _cause(run: Run) -> tuple[str, str]:
+    for cause, test in _CAUSES:
+        if (sentence := test(run)) is not None:
+            return cause, sentence
+    return "other", "Its trace shows no known pattern; with `expect` its directions are tested too."
+
+
+def _conduct(run: Run, follows: str, passed: bool) -> str:
+    """Its method, its order of convergence, and the conditions that its first steps meet."""
+    parts = [f"its directions are those of {follows}"] if follows else []
+    norms = np.log([np.linalg.norm(v.g) for v in run.late if v.g is not None and np.linalg.norm(v.g) > _STILL])
+    falls = np.diff(norms)
+    if passed and falls.size >= _ORDER_SPAN:
+        last = falls[-_ORDER_SPAN:]
+        order = float(np.prod(last[1:] / last[:-1]) ** (1 / (_ORDER_SPAN - 1))) if (last < 0).all() else 1.0
+        parts.append(f"its observed order of convergence is {max(1.0, order):.1f}")
+    steps = [_conditions(run.form, a, b) for a, b in pairwise(run.early[:-1][:_REPEATS])]
+    if steps and not run.form.constraints:
+        armijo, wolfe, strong = map(sum, zip(*steps, strict=True))
+        counts = f"{armijo} meet the Armijo condition, {wolfe} the Wolfe and {strong} the strong Wolfe conditions"
+        parts.append(f"of its first {len(steps)} steps {counts}")
+    return "; ".join(parts)
+
+
+def _conditions(form: Form, a: Visit, b: Visit) -> tuple[bool, bool, bool]:
+    assert a.g is not None and b.g is not None
+    before, after, f = float(a.g @ (b.x - a.x)), float(b.g @ (b.x - a.x)), form.fun(a.x)
+    armijo = before < 0 and form.fun(b.x) <= f + _C1 * before + _STILL * abs(f)
+    return armijo, armijo and after >= _C2 * before, armijo and abs(after) <= -_C2 * before

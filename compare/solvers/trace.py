@@ -1,0 +1,107 @@
+"""What a solver evaluated: its first and its last points, and the best. The memory for that is bounded."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from twinopt.handwritten.linalg import EPS, Array
+
+_HEAD, _TAIL = 400, 60  # points. A formula shows in the first dozens of iterations, and a rate in the last
+_FLOATS = 4_000_000  # for the points of each of the two, which keep fewer where n is large
+_LEAST = 6
+_ALONG = 1e-4  # the sine within which a gradient points along the line, so that the next step would stay on it
+_ON_LINE = 1e-9  # the sine of the angle within which two trial points lie on one search line
+
+
+@dataclass
+class Visit:
+    """A point, with what was evaluated there. `at` counts the evaluations before it."""
+
+    at: int
+    x: Array
+    f: float = math.nan
+    g: Array | None = None
+    unsure: bool = False  # an earlier point on its line may have been an iterate too
+
+
+class Trace:
+    """`head` and `tail` hold the points where the gradient was asked for, or all points of a solver that never asks."""
+
+    def __init__(self, n: int) -> None:
+        room = max(_LEAST, _FLOATS // (2 * n))
+        self._room = min(_HEAD, room)
+        self._head: list[Visit] = []
+        self._tail = deque[Visit](maxlen=min(_TAIL, room))
+        self.recent = deque[Visit](maxlen=min(_TAIL, room))
+        self.first: Visit | None = None
+        self.best: Visit | None = None
+        self.count = self.gradients = 0
+
+    def value(self, x: Array, f: float) -> None:
+        visit = Visit(self.count, x, f)
+        self._note(visit)
+        if -math.inf < f < (math.inf if self.best is None else self.best.f):
+            self.best = visit
+
+    def gradient(self, x: Array, g: Array) -> None:
+        visit = Visit(self.count, x, g=g.copy())
+        self._note(visit)
+        self.gradients += 1
+        self._tail.append(visit)
+        if len(self._head) < self._room:
+            self._head.append(visit)
+
+    def _note(self, visit: Visit) -> None:
+        self.count += 1
+        self.first = self.first or visit
+        self.recent.append(visit)
+
+    def stands_still(self, calls: int) -> Visit | None:
+        """The first of the last so many gradients, if all were asked for at one point."""
+        last = list(self._tail)[-calls:]
+        return last[0] if len(last) == calls and len(_distinct(last)) == 1 else None
+
+    @property
+    def head(self) -> list[Visit]:
+        return _distinct(self._head)
+
+    @property
+    def tail(self) -> list[Visit]:
+        return _distinct(list(self._tail or self.recent))
+
+
+def _distinct(visits: list[Visit]) -> list[Visit]:
+    return [b for k, b in enumerate(visits) if not k or not np.array_equal(visits[k - 1].x, b.x, equal_nan=True)]
+
+
+def iterates(visits: list[Visit]) -> list[Visit]:
+    """Without the trial points of the line searches: of those on one line through an iterate, the last is the next."""
+    found = visits[:1]
+    for visit in visits[1:]:
+        if np.array_equal(visit.x, found[-1].x) or (len(found) > 1 and np.array_equal(visit.x, found[-2].x)):
+            continue
+        if len(found) > 1 and _on_one_line(found[-2].x, found[-1].x, visit.x):
+            line, g = found[-1].x - found[-2].x, found[-1].g
+            along = g is not None and min(sine(g, line), sine(-g, line)) <= _ALONG
+            found[-1] = replace(visit, unsure=found[-1].unsure or along)
+        else:
+            found.append(visit)
+    return found
+
+
+def sine(a: Array, b: Array) -> float:
+    """Of the angle between two directions; 1 where they point apart."""
+    a, b = a / np.linalg.norm(a), b / np.linalg.norm(b)
+    return float(np.linalg.norm(a - (a @ b) * b)) if a @ b > 0 else 1.0
+
+
+def blur(x: Array, step: Array) -> float:
+    """The relative error that the rounding of x leaves in a step."""
+    return float(EPS * np.linalg.norm(x) / np.linalg.norm(step))
+
+
+def _on_one_line(base: Array, a: Array, b: Array) -> bool:
+    rounding = 10 * max(blur(base, a - base), blur(base, b - base))
+    return base.size > 1 and min(sine(a - base, b - base), sine(a - base, base - b)) <= _ON_LINE + rounding

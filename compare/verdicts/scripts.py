@@ -1,0 +1,53 @@
+"""The verdict on each solve that a script makes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..problems.python_files import pair_of_solve
+from ..problems.reference import reference_of
+from ..problems.scripts.run import ScriptRun
+from ..problems.scripts.solves import Solve
+from .judge import judge
+from .promises import Tolerances
+from .result import WRONG, Judgement, Verdict
+
+
+@dataclass
+class Finding:
+    """`calls` is the number of solves from its line."""
+
+    solve: Solve
+    calls: int
+    judgement: Judgement
+
+    @property
+    def false_success(self) -> bool:
+        return self.solve.success and self.judgement.verdict in WRONG
+
+    @property
+    def ok(self) -> bool:
+        return self.judgement.ok and (self.solve.gradient is None or self.solve.gradient.ok is not False)
+
+    def __str__(self) -> str:
+        solve, found = self.solve, self.judgement
+        where = f"{solve.file}, line {solve.line}" + (f", call {solve.call} of {self.calls}" if self.calls > 1 else "")
+        claim = "reported success" if solve.success else "reported no success"
+        link = "but FALSE SUCCESS," if self.false_success else "and the verdict is"
+        text = f"{where}: {solve.solver} {claim}, {link} {found}"
+        if solve.gradient is None:
+            return text
+        return f"{text}\n  {solve.gradient.cause + ': ' if solve.gradient.cause else ''}{solve.gradient}"
+
+
+def judge_solves(run: ScriptRun, tolerances: Tolerances, engine: str | None) -> list[Finding]:
+    return [Finding(s, run.calls[s.file, s.line], _judge(s, tolerances, engine)) for s in run.solves]
+
+
+def _judge(solve: Solve, tol: Tolerances, engine: str | None) -> Judgement:
+    if solve.nlp is None:
+        return Judgement(Verdict.NO_REFERENCE, solve.why)
+    pair = pair_of_solve(solve, Path(solve.file).stem)
+    if solve.x is None:
+        found = reference_of(pair, None, engine).public
+        return Judgement(Verdict.ERROR, f"it gave no point; the reference is {found.objective:.10g} ({found.status})")
+    return judge(pair, solve.x, xtol=tol.xtol, ftol=tol.ftol, ctol=tol.ctol, engine=engine)

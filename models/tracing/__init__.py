@@ -1,0 +1,1 @@
+"""A NumPy function as a CasADi expression, by running it on symbols."""
