@@ -43,6 +43,7 @@ def _bugs(n: int, random: np.random.Generator) -> Iterator[tuple[str, str, Funct
     a, k = random.choice([2.0, 0.5, 1 / (n + 1), n + 1.0, random.uniform(1.01, 1.5), -3.0]), random.choice([-1, 1])
     few = random.choice(n, random.integers(1, 4) if n >= 10 else 1, replace=False)
     w, M, twist = random.uniform(0.5, 2, n) / n, _mass(n), random.normal(size=n)
+    total = np.zeros(n)
     yield "negated", "sign", lambda g, x: -g
     yield "multiplied", "factor", lambda g, x: a * g
     yield "last entry zero", "entries", lambda g, x: np.r_[g[:-1], 0.0]
@@ -57,7 +58,7 @@ def _bugs(n: int, random: np.random.Generator) -> Iterator[tuple[str, str, Funct
         yield "reversed", "other", lambda g, x: g[::-1] + 0.1 * np.abs(g).max()
         yield "a term lost", "other", lambda g, x: g + 0.05 * np.abs(g).max() * np.sin(twist + x)
         yield "time reversed", "order", lambda g, x: g[::-1]
-        yield "a buffer never zeroed", "stateful", lambda g, x, total=np.zeros(n): np.add(total, g, out=total).copy()
+        yield "a buffer never zeroed", "stateful", lambda g, x: np.add(total, g, out=total).copy()
 
 
 def _awkward(p: Any, x: Any, random: np.random.Generator) -> Iterator[Case]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ class Objective:
     njev: int = 0
     nhev: int = 0
     best: tuple[float, Array | None] = (math.inf, None)
+    _free: tuple[Array | None, Array | None, Array | None] = field(default=(None, None, None), init=False, repr=False)
 
     def value(self, x: Array) -> float:
         """f(x); NaN outside its domain."""
@@ -130,10 +131,13 @@ class Objective:
         return x if self.box is None else np.minimum(np.maximum(x, self.box[0]), self.box[1])
 
     def free(self, x: Array, g: Array) -> Array | None:
-        """False for each variable that the gradient presses against its bound. None without bounds."""
+        """False for each variable that the gradient presses against its bound. None where x is on no bound."""
         if self.box is None:
             return None
-        return np.asarray(((x > self.box[0]) | (g < 0)) & ((x < self.box[1]) | (g > 0)))
+        if self._free[0] is not x or self._free[1] is not g:  # the stopping rule and the next step ask in turn
+            inside = np.count_nonzero(x > self.box[0]) + np.count_nonzero(x < self.box[1]) == 2 * x.size
+            self._free = x, g, None if inside else ((x > self.box[0]) | (g < 0)) & ((x < self.box[1]) | (g > 0))
+        return self._free[2]
 
     def projected(self, x: Array, g: Array) -> Array:
         """The projected gradient: g, with zeros where a bound holds."""

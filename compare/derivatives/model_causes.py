@@ -27,9 +27,10 @@ def causes_of(model: Reduced) -> list[Cause]:
 
 
 def time_block(A: Matrix) -> int | None:
-    """The number of states in a time step: the least for which A is block lower triangular. None if there is none."""
+    """The number of states in a time step: the least for which each step depends on the one before alone."""
     n, entries = A.shape[0], sparse.coo_array(A)
-    return next((b for b in range(1, n // 2 + 1) if n % b == 0 and (entries.col // b <= entries.row // b).all()), None)
+    sizes = (b for b in range(1, n // 2 + 1) if n % b == 0)
+    return next((b for b in sizes if np.isin(entries.row // b - entries.col // b, (0, 1)).all()), None)
 
 
 def _matches(probe: Probe, columns: list[Array], known: Array) -> Array | None:

@@ -83,9 +83,9 @@ def _uphill_steps(run: Run) -> str | None:
 
 def _diverged(run: Run) -> str | None:
     limit = _GROWN * np.linalg.norm(run.x0 - run.best.x)
-    last = [visit for visit in run.tail if np.isfinite(visit.x).all()][-1:] or run.head[-1:]
-    far = next((v for v in (*run.head, *run.tail) if np.linalg.norm(v.x - run.best.x) > limit), None)
-    if far is None or not last or (np.isfinite(run.x).all() and run.form.fun(last[0].x) <= run.f0):
+    finite = [visit for visit in (*run.early, *run.late) if np.isfinite(visit.x).all()] or run.tail
+    far = next((visit for visit in finite if np.linalg.norm(visit.x - run.best.x) > limit), None)
+    if far is None or run.form.fun(finite[-1].x) <= run.f0:
         return None
     run.at, v = far.at, np.cos(np.arange(run.x0.size))
     for _ in range(_POWER_STEPS):
@@ -140,10 +140,19 @@ def _stuck(run: Run) -> str | None:
     if len(recent) == _REPEATS and all(max_norm(v.x - recent[-1].x) <= _STILL * size for v in recent[_REPEATS // 2 :]):
         run.at = recent[0].at
         return "Its steps shrink to nothing. Look at its line search, and at whether its direction descends."
+    return None
+
+
+def _repeats(run: Run) -> str | None:
     if (first := run.trace.stands_still(_REPEATS // 2)) is not None:
         run.at = first.at
         return "It asks for the gradient at the same point again and again. Look at where x is updated."
     return None
+
+
+def _repeats_from_the_start(run: Run) -> str | None:
+    """Its line search may touch the minimizer, and still it never leaves the start."""
+    return _repeats(run) if any(np.array_equal(visit.x, run.x0) for visit in run.tail[-_REPEATS:][1:]) else None
 
 
 def _above_the_start(run: Run) -> str | None:
@@ -173,8 +182,10 @@ _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
     ("ignores-limits", _ignores_limits),
     ("diverged", _diverged),
     ("non-finite", _non_finite),
+    ("stuck", _repeats_from_the_start),
     ("wrong-point", _wrong_point),
     ("stuck", _stuck),
+    ("stuck", _repeats),
     ("uphill", _above_the_start),
     ("stopped-early", _stopped_early),
     ("budget", _budget),

@@ -78,14 +78,14 @@ def _conjugate(name: str, moves: list[Move], form: Form) -> Fit:
     """s = t(−g + βd) gives t and β, by least squares."""
     obeyed, d = 0, np.zeros(0)
     for before, move in zip([None, *moves], moves, strict=False):
+        if before is not None and min(sine(move.g, d), sine(-move.g, d)) < _SAME_BETA:
+            break  # then β cannot be told from the step length
         if move.steepest:
             d = -move.g
             continue
         if before is None:
             return _departs(0, move, -move.g)
         wanted = BETAS[name](Step(before.k, d, before.g, before.g, move.g, move.g))
-        if min(sine(move.g, d), sine(-move.g, d)) < _SAME_BETA:  # then β cannot be told from the step length
-            break
         basis = np.array([-move.g, d]).T
         lengths = np.linalg.norm(basis, axis=0)
         t, t_beta = np.linalg.lstsq(basis / lengths, move.s)[0] / lengths
@@ -130,8 +130,8 @@ def _quasi_newton(memory: int | None, moves: list[Move], form: Form) -> Fit:
                 break
             pairs += [(s, y)] if s @ y > 0 else []
         kept = pairs[-(memory or _TESTED) :]
-        ratios = [float(s @ y / (y @ y)) for s, y in kept]
-        if np.max([1.0, *ratios]) > _STIFF * np.min([1.0, *ratios]):
+        ratios: list[float] = [float(s @ y / (y @ y)) for s, y in kept]
+        if np.ptp(np.log([1.0, *ratios])) > np.log(_STIFF):
             break
         if kept and not gammas:
             gammas = [1.0, ratios[0], *([] if move.steepest or memory else [_fitted_gamma(kept, move)])]

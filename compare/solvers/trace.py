@@ -59,9 +59,10 @@ class Trace:
         self.recent.append(visit)
 
     def stands_still(self, calls: int) -> Visit | None:
-        """The first of the last so many gradients, if all were asked for at one point."""
-        last = list(self._tail)[-calls:]
-        return last[0] if len(last) == calls and len(_distinct(last)) == 1 else None
+        """The first of the last so many gradients, if each was asked for at a point that had come before."""
+        visits = list(self._tail)
+        earlier = {visit.x.tobytes() for visit in visits[:-calls]}
+        return visits[-calls] if earlier and all(visit.x.tobytes() in earlier for visit in visits[-calls:]) else None
 
     @property
     def head(self) -> list[Visit]:

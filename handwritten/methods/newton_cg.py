@@ -14,7 +14,10 @@ from ..settings import Settings, require
 
 
 class TruncatedNewton(Direction):
-    """CG on the free variables, preconditioned by W, until ‖r‖ ≤ η‖g‖ or the curvature is not positive."""
+    """CG on the free variables, preconditioned by W, until ‖r‖ ≤ η‖g‖ or the curvature is not positive.
+
+    A direction of negative curvature is taken too, as if that curvature were positive.
+    """
 
     c2, patience = 0.9, 5
 
@@ -40,8 +43,10 @@ class TruncatedNewton(Direction):
             if not math.isfinite(curvature):
                 return Status.NON_FINITE_HESSIAN
             self.scaled = k > 0 or curvature > 0
-            if curvature <= 0 or (k and rz > 1e20 * alpha * curvature):  # negative, or zero but for rounding
+            if (k and rz > 1e20 * alpha * abs(curvature)) or (not k and curvature <= 0):  # zero but for rounding
                 return size * (d if k else p)
+            if curvature < 0:  # d alone leads across a curved valley, and p along it
+                return size * daxpy(p, d, a=rz / -curvature)
             alpha = rz / curvature
             d = daxpy(p, d, a=alpha)  # d ← d + αp
             r = daxpy(Hp, r, a=-alpha)  # r ← r − αHp

@@ -91,13 +91,19 @@ class Conjugate(Direction):
     def __call__(self, p: Point, g: Array, free: Array | None) -> Array:
         z = self.objective.riesz(g)
         before, self.gradients = self.gradients, (g, z)
-        if self.d is None or before is None or (free is not None and (free != self.free).any()):
+        if self.d is None or before is None or not _same(free, self.free):
             return -z
         beta = self.beta(Step(self.k, self.d, *before, g, z))
         return beta * self.d - z if np.isfinite(beta) else -z
 
     def accept(self, old: Point, new: Point, d: Array, free: Array | None) -> None:
         self.k, self.d, self.free = self.k + 1, d, free
+
+
+def _same(free: Array | None, other: Array | None) -> bool:
+    if free is None or other is None:
+        return all(mask is None or bool(mask.all()) for mask in (free, other))
+    return not (free != other).any()
 
 
 def _register(name: str, beta: Beta) -> None:

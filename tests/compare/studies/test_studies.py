@@ -33,12 +33,12 @@ def test_only_the_discretize_first_adjoint_is_exact():
 
 
 def test_a_profile_counts_only_verified_solves():
-    cost = {"problem": "p", "n": 1, "grad_evals": 0, "hess_evals": 0, "false_success": False}
+    cost = {"label": "p", "kind": "twinopt", "n": 1, "grad_evals": 0, "hess_evals": 0}
     rows = [
-        cost | {"f_evals": k + 1, "seconds": k + 1, "verdict": "verified" if k else "inaccurate"}
-        for k in range(len(profiles.METHODS))
+        cost | {"method": method, "f_evals": k + 1, "seconds": k + 1, "verdict": "verified" if k else "inaccurate"}
+        for k, method in enumerate(profiles.METHODS)
     ]
-    series = profiles.page(rows)[2]["panels"][0]["series"]
+    series = profiles.profiles(rows)[0]["series"]
     assert [np.array(s["y"])[[0, -1]].tolist() for s in series[:3]] == [[0, 0], [1, 1], [0, 1]]
 
 
