@@ -141,6 +141,7 @@ def cases(seed: int, names: Any = ENTRIES) -> Iterator[Case]:
             options = {"problem": p} if random.integers(2) else {"bounds": p.bounds}
             wrong = lambda y, p=p, bug=bug: bug(p.jac(y), y)  # noqa: E731
             y = x + random.normal(size=x.size) * 0.01
+            wrong(y)  # a buffer shows only from its second use on
             if np.abs(wrong(y) - p.jac(y)).max() > 1e-12 * np.abs(p.jac(y)).max():  # else the bug changes nothing
                 yield Case(
                     f"{p.name}: {name} ({next(iter(options))})", cause, lambda y, p=p: p.fun(y), wrong, x, options

@@ -34,7 +34,7 @@ class Line:
         """φ(t)."""
         straight = self.start.x + t * self.d
         x = self.objective.project(straight)
-        trial = Trial(t, x, self.objective.value(x), x is not straight and np.count_nonzero(x != straight) > 0)
+        trial = Trial(t, x, self.objective.value(x), x is not straight and bool(np.count_nonzero(x != straight)))
         if not math.isfinite(trial.f):
             self.failure = Status.NON_FINITE_OBJECTIVE
         elif self.failure is Status.NON_FINITE_OBJECTIVE and trial.f > self.start.f + self.noise:

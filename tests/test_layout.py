@@ -114,4 +114,4 @@ def test_no_file_reaches_into_the_private_members_of_another():
         own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
         own |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
         used = {node.attr for node in attributes if node.attr.startswith("_") and not node.attr.startswith("__")}
-        assert used - own <= {"_replace", "_asdict", "_getframe"}, file
+        assert used - own <= {"_replace", "_asdict", "_getframe", "_exit"}, file

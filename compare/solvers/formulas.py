@@ -21,6 +21,7 @@ _SAME_SOLVE = 1e-3  # the sine for a direction that has gone through an ill-cond
 _STIFF = 1e9  # a ratio of curvatures at which two ways to code one update part by rounding
 _SKIPPABLE = 1e-6  # codes skip an update whose sᵀy is below such a share of ‖s‖‖y‖, or below it absolutely
 _UNUSUAL = 100  # a first γ this far from all the usual choices is none, but a term that is missing
+_FAR_OFF = 0.05  # the sine between Hs and −g that no small shift of a positive definite H accounts for
 _MEMORIES = (*range(1, 21), 25, _TESTED)
 _EVIDENCE = 2  # directions that obey a formula and are not the steepest, before it is said to be followed
 _ONLY_RESTARTS = 5  # so many steepest steps, and nothing else, are no restarts
@@ -126,7 +127,7 @@ def _quasi_newton(memory: int | None, moves: list[Move], form: Form) -> Fit:
     for before, move in zip([None, *moves], moves, strict=False):
         if before is not None:
             s, y = before.s, move.g - before.g
-            if 0 < s @ y <= _SKIPPABLE * max(1.0, np.linalg.norm(s) * np.linalg.norm(y)):
+            if 0 < s @ y <= _SKIPPABLE * max(1.0, float(np.linalg.norm(s) * np.linalg.norm(y))):
                 break
             pairs += [(s, y)] if s @ y > 0 else []
         kept = pairs[-(memory or _TESTED) :]
@@ -154,7 +155,7 @@ def _limited(moves: list[Move], form: Form) -> Fit:
 
 
 def _newton(moves: list[Move], form: Form) -> Fit:
-    """Where the Hessian is not safely positive definite, any safeguard is allowed."""
+    """Where the Hessian is not safely positive definite, any safeguard is allowed that leaves Hs near −g."""
     obeyed = 0
     for move in moves if form.x0.size <= _DENSE else []:
         H = np.asarray(densified(form.hess(move.x)))
@@ -164,6 +165,8 @@ def _newton(moves: list[Move], form: Form) -> Fit:
             if sine(move.s, wanted) > _SAME_SOLVE:
                 return _departs(obeyed, move, wanted)
             obeyed += not move.steepest
+        elif eigenvalues[0] > 0 and eigenvalues[-1] > 1 and sine(H @ move.s, -move.g) > _FAR_OFF and not move.steepest:
+            return _departs(obeyed, move, -np.linalg.solve(H, move.g))
     return Fit(obeyed)
 
 

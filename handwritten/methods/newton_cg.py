@@ -46,7 +46,7 @@ class TruncatedNewton(Direction):
             if (k and rz > 1e20 * alpha * abs(curvature)) or (not k and curvature <= 0):  # zero but for rounding
                 return size * (d if k else p)
             if curvature < 0:  # d alone leads across a curved valley, and p along it
-                return size * daxpy(p, d, a=rz / -curvature)
+                return np.asarray(size * daxpy(p, d, a=rz / -curvature))
             alpha = rz / curvature
             d = daxpy(p, d, a=alpha)  # d ← d + αp
             r = daxpy(Hp, r, a=-alpha)  # r ← r − αHp
