@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 OUT ?= twinopt-report
 
-.PHONY: report test lint bench example
+.PHONY: report test lint bench bench-outside example
 
 report: .venv/.product
 	$(BIN)/twinopt run --out $(OUT)
@@ -22,6 +22,10 @@ lint: .venv/.dev
 bench: .venv/.product
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/gradient_corpus.py
+
+# MODELS is a folder of .nl files with an optima.csv.
+bench-outside: .venv/.product
+	for name in trial solver_corpus outside references; do $(BIN)/python benchmarks/$$name.py $(MODELS) || exit; done
 
 example:
 	rm -rf reports/example

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -36,8 +37,13 @@ def test_the_readme_shows_a_real_false_success(cli):
     checked = cli("check", ROOT / "examples/fit.py")
     first = checked.out.partition(": it ")[0]
     assert (
-        checked.status == 1 and "FALSE SUCCESS" in first and first in (ROOT / "README.md").read_text(encoding="utf-8")
+        checked.status == 1 and "FALSE SUCCESS" in first and first in README
     )
+
+
+def test_the_readme_shows_a_real_diagnosis(cli):
+    printed = cli("verify", f"{ROOT}/examples/own_cg.py:cg", "rosenbrock", "--expect", "cg-fr").out
+    assert "off-formula" in printed and " ".join(printed.split("Report:")[0].split()) in " ".join(README.split())
 
 
 def test_the_readme_quotes_what_is_printed(cli):

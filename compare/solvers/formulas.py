@@ -87,6 +87,8 @@ def _conjugate(name: str, moves: list[Move], form: Form) -> Fit:
         if before is None:
             return _departs(0, move, -move.g)
         wanted = BETAS[name](Step(before.k, d, before.g, before.g, move.g, move.g))
+        if not abs(wanted) * np.linalg.norm(d) * _SAME <= np.linalg.norm(move.g):
+            break  # −g is lost beside βd, or β's denominator is rounding
         basis = np.array([-move.g, d]).T
         lengths = np.linalg.norm(basis, axis=0)
         t, t_beta = np.linalg.lstsq(basis / lengths, move.s)[0] / lengths
@@ -121,6 +123,12 @@ def _fitted_gamma(pairs: list[tuple[Array, Array]], move: Move) -> float:
     return float(np.clip(b / a, np.min(usual) / _UNUSUAL, np.max(usual) * _UNUSUAL)) if a * b > 0 else 1.0
 
 
+def _is_stable(pairs: list[tuple[Array, Array]], move: Move, gamma: float) -> bool:
+    """Whether the formula's direction survives errors in the steps as large as their blur may be."""
+    shaken = [(s * (1 + _SHARP * np.cos(np.arange(s.size))), y) for s, y in pairs]
+    return sine(_two_loops(pairs, move.g, gamma), _two_loops(shaken, move.g, gamma)) <= _SAME_SOLVE
+
+
 def _quasi_newton(memory: int | None, moves: list[Move], form: Form) -> Fit:
     """BFGS keeps its first γ. With a `memory`, each direction may have the latest sᵀy/yᵀy instead."""
     obeyed, pairs, gammas = 0, list[tuple[Array, Array]](), list[float]()
@@ -143,6 +151,8 @@ def _quasi_newton(memory: int | None, moves: list[Move], form: Form) -> Fit:
         elif move.steepest:
             pairs, gammas = [], []
         elif before is not None and not before.s @ (move.g - before.g) > 0:  # codes differ on negative curvature
+            break
+        elif kept and not _is_stable(kept, move, ratios[-1] if memory else 1.0):
             break
         else:
             return _departs(obeyed, move, wanted[0])
