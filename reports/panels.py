@@ -33,7 +33,13 @@ def faults(rows: Sequence[Record]) -> Panels:
         counts, errors = row["trace"]
         k = min(range(len(counts)), key=lambda k: abs(counts[k] - 1 - (row["fault_at"] or counts[-1])))
         mark = {"label": "the fault", "look": "fault", "x": counts[k : k + 1], "y": [max(errors[k] or 0, _FLOOR)]}
-        axes = {"x": "evaluations", "y": "objective error", "logy": True, "title": f"{row['method']}: {row['cause']}"}
+        axes = {
+            "x": "evaluations",
+            "y": "objective error",
+            "logx": True,
+            "logy": True,
+            "title": f"{row['method']}: {row['cause']}",
+        }
         panels.append(axes | {"series": [_errors(row, counts, errors), mark]})
     return panels
 
@@ -57,7 +63,8 @@ def solution(problem: Record, rows: Sequence[Record]) -> Panels:
         if "best" in plane:  # two variables
             paths.append({"label": "minimizer", "look": "minimum", "x": plane["best"][:1], "y": plane["best"][1:]})
         panels = [*([] if "best" in plane else panels), {**plane, "series": paths}]
-    return panels and [*panels, {"x": "index i", "y": "|x[i] − reference|", "logy": True, "series": errors}]
+    left = [{"x": "index i", "y": "|x[i] − reference|", "logy": True, "series": errors}]
+    return [*panels, *left] if panels and errors else panels
 
 
 def minima(problem: Record) -> Panels:

@@ -150,9 +150,9 @@ def _quasi_newton(memory: int | None, moves: list[Move], form: Form) -> Fit:
             obeyed += not move.steepest
         elif move.steepest:
             pairs, gammas = [], []
-        elif before is not None and not before.s @ (move.g - before.g) > 0:  # codes differ on negative curvature
-            break
-        elif kept and not _is_stable(kept, move, ratios[-1] if memory else 1.0):
+        elif (before is not None and not before.s @ (move.g - before.g) > 0) or (
+            kept and not _is_stable(kept, move, ratios[-1] if memory else 1.0)
+        ):  # codes differ on negative curvature
             break
         else:
             return _departs(obeyed, move, wanted[0])
