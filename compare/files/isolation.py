@@ -1,5 +1,6 @@
 """A user's code in a process of its own, where a hang or a crash costs one line."""
 
+import faulthandler
 import multiprocessing
 import os
 import pickle
@@ -62,6 +63,7 @@ def _serve(work: Callable[[], Any], sender: Any, own_group: bool) -> NoReturn:
             os.dup2(silence, descriptor)
         sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
         sys.dont_write_bytecode = True
+        faulthandler.disable()  # it writes to a descriptor of its own
         try:
             answer = False, work()
         except BaseException as error:

@@ -19,6 +19,7 @@ from .trace import Trace, Visit, iterates
 
 _GROWN = 10  # times the start's distance from the minimizer, with f above the start's
 _STILL = 1e-12  # a relative move that is none
+_SWINGING = 0.3  # the share of the last steps in which f rises
 _REPEATS = 20  # evaluations without a move, which no line search needs
 _STATIONARY = 1e-4  # of the first gradient
 _CLEAR_BREACH = 1e-2  # of the way from the start: more than a penalty method leaves
@@ -81,17 +82,28 @@ def _uphill_steps(run: Run) -> str | None:
     return f"Its steps go along +∇f, and f goes from {run.f0:.4g} to {run.f:.4g}. Step along −∇f, or check a sign."
 
 
+def _first_swing(run: Run) -> Visit | None:
+    """Where steps downhill are so long that f keeps rising as often as it falls, and nothing is gained."""
+    values = np.array([run.form.fun(visit.x) for visit in run.late])
+    rises = np.diff(values) > _STATIONARY * np.abs(values[:-1] - run.best.f)
+    swings = rises.size >= _REPEATS and rises.mean() >= _SWINGING and not run.form.constraints
+    return run.late[int(rises.argmax()) + 1] if swings and not run.rate < 1 - _CLEAR_BREACH else None
+
+
 def _diverged(run: Run) -> str | None:
     limit = _GROWN * np.linalg.norm(run.x0 - run.best.x)
     finite = [visit for visit in (*run.early, *run.late) if np.isfinite(visit.x).all()] or run.tail
     far = next((visit for visit in finite if np.linalg.norm(visit.x - run.best.x) > limit), None)
-    if far is None or run.form.fun(finite[-1].x) <= run.f0:
+    grows = far is not None and not run.form.fun(finite[-1].x) <= run.f0
+    first = far if grows else _first_swing(run)
+    if first is None:
         return None
-    run.at, v = far.at, np.cos(np.arange(run.x0.size))
+    run.at, v = first.at, np.cos(np.arange(run.x0.size))
     for _ in range(_POWER_STEPS):
         v = run.form.hessp(run.x0, v / np.linalg.norm(v))
     advice = f"The curvature at the start allows a gradient step of at most {2 / np.linalg.norm(v):.3g}"
-    return f"Its iterates grow ever wider from evaluation {far.at + 1} on. {advice}; shorten it, or add a line search."
+    seen = f"Its iterates {'grow ever wider' if grows else 'swing'} from evaluation {first.at + 1} on"
+    return f"{seen}. {advice}; shorten it, or add a line search."
 
 
 def _non_finite(run: Run) -> str | None:
@@ -114,6 +126,9 @@ def _wrong_point(run: Run) -> str | None:
         if apart and (stationary or is_at(run.best, visit.x, f, run.tol)):
             run.at = visit.at
             return f"It was at a minimizer at evaluation {visit.at + 1}, and returned another point. See its return."
+    if run.late and np.array_equal(run.x, run.x0) and run.form.fun(run.late[-1].x) < run.f0:
+        run.at = run.late[-1].at
+        return "It went downhill, and returned its start. See its return."
     return None
 
 
@@ -152,7 +167,7 @@ def _repeats(run: Run) -> str | None:
 
 def _repeats_from_the_start(run: Run) -> str | None:
     """Its line search may touch the minimizer, and still it never leaves the start."""
-    return _repeats(run) if any(np.array_equal(visit.x, run.x0) for visit in run.tail[-_REPEATS:][1:]) else None
+    return _repeats(run) if any(np.array_equal(visit.x, run.x0) for visit in run.tail[-_REPEATS:]) else None
 
 
 def _above_the_start(run: Run) -> str | None:
