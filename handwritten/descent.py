@@ -64,8 +64,9 @@ class _Descent:
         return new
 
     def _search(self, p: Point, d: Array, free: Array | None, scaled: bool) -> Point | Status:
-        if free is not None and (box := self.objective.box):
-            d = np.where(free & ((p.x > box[0]) | (d > 0)) & ((p.x < box[1]) | (d < 0)), d, 0.0)
+        if free is not None and (room := self.objective.room(p.x)):
+            down, up = room
+            d = np.where(free & np.where(d > 0.0, up, down), d, 0.0)
         slope = dot(p.g, d)
         if math.isinf(slope) or slope == 0:  # ‖∇f‖² has overflowed or underflowed
             d, scaled = d / max_norm(d), False
@@ -84,10 +85,10 @@ class _Descent:
         return new
 
     def _guess(self, p: Point, d: Array, slope: float) -> float:
-        """Expect the same first-order change as last time; at the start, move x by about its own size."""
+        """Expect the same first-order change as last time; at the start, move no variable by over 1 or a tenth."""
         if self.last_change < 0 and slope < 0:
             return min(self.last_change / slope, 100 * self.last_step)
-        return max(1.0, 0.1 * max_norm(p.x)) / max_norm(d)
+        return 1 / max_norm(d / np.maximum(1.0, 0.1 * np.abs(p.x)))
 
 
 def descend(direction: Direction, x0: Array, settings: Settings) -> Result:

@@ -36,7 +36,7 @@ def read_bounds(bounds: Any, n: int) -> Box | None:
         else:
             pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
             sides = tuple(np.array(pairs, dtype=float).reshape(-1, 2).T)
-        lower, upper = (np.broadcast_to(np.asarray(side, dtype=float), n).copy() for side in sides)
+        lower, upper = (np.full(n, np.asarray(side, dtype=float)) for side in sides)
     except (TypeError, ValueError):
         raise InputError(f"bounds must be {n} (low, high) pairs, or have .lb and .ub of length {n}") from None
     bad = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .linalg import Array, dot
+from .linalg import Array, dot, every
 from .objective import Objective, Point
 from .result import Status
 
@@ -28,13 +28,15 @@ class Line:
     def __init__(self, objective: Objective, start: Point, d: Array, slope: float, noise: float) -> None:
         self.objective, self.start, self.d, self.noise = objective, start, d, noise
         self.origin = Trial(0.0, start.x, start.f, False, start.g, slope)
+        self.touches = objective.room(start.x) is not None
         self.failure = Status.LINE_SEARCH_FAILED
 
     def at(self, t: float) -> Trial:
         """φ(t)."""
-        straight = self.start.x + t * self.d
-        x = self.objective.project(straight)
-        trial = Trial(t, x, self.objective.value(x), x is not straight and bool(np.count_nonzero(x != straight)))
+        x = straight = self.start.x + (self.d if t == 1.0 else t * self.d)
+        if self.touches or self.objective.room(x) is not None:
+            x = self.objective.project(straight)
+        trial = Trial(t, x, self.objective.value(x), x is not straight and not every(x == straight))
         if not math.isfinite(trial.f):
             self.failure = Status.NON_FINITE_OBJECTIVE
         elif self.failure is Status.NON_FINITE_OBJECTIVE and trial.f > self.start.f + self.noise:

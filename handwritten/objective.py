@@ -12,9 +12,10 @@ from .constraints import Constraints
 from .differences import central_differences
 from .errors import InputError
 from .inputs import Box
-from .linalg import EPS, Array, Matrix, Operator, columns, max_norm
+from .linalg import EPS, Array, Matrix, Operator, columns, every, max_norm
 
 Function = Callable[..., Any]
+Room = tuple[Array, Array]  # which variables can fall, and which can rise
 
 
 class Point(NamedTuple):
@@ -49,7 +50,7 @@ class Objective:
     njev: int = 0
     nhev: int = 0
     best: tuple[float, Array | None] = (math.inf, None)
-    _free: tuple[Array | None, Array | None, Array | None] = field(default=(None, None, None), init=False, repr=False)
+    _last: tuple[Array, Room | None] | None = field(default=None, init=False, repr=False)
 
     def value(self, x: Array) -> float:
         """f(x); NaN outside its domain."""
@@ -130,14 +131,19 @@ class Objective:
         """The nearest point within the bounds."""
         return x if self.box is None else np.minimum(np.maximum(x, self.box[0]), self.box[1])
 
-    def free(self, x: Array, g: Array) -> Array | None:
-        """False for each variable that the gradient presses against its bound. None where x is on no bound."""
+    def room(self, x: Array) -> Room | None:
+        """Which ways the bounds leave open. None where x is strictly inside them."""
         if self.box is None:
             return None
-        if self._free[0] is not x or self._free[1] is not g:  # the stopping rule and the next step ask in turn
-            inside = np.count_nonzero(x > self.box[0]) + np.count_nonzero(x < self.box[1]) == 2 * x.size
-            self._free = x, g, None if inside else ((x > self.box[0]) | (g < 0)) & ((x < self.box[1]) | (g > 0))
-        return self._free[2]
+        if self._last is None or self._last[0] is not x:  # the search, the stopping rule and the next step ask in turn
+            down, up = x > self.box[0], x < self.box[1]
+            self._last = x, None if every(down) and every(up) else (down, up)
+        return self._last[1]
+
+    def free(self, x: Array, g: Array) -> Array | None:
+        """False for each variable that the gradient presses against its bound. None where x is on no bound."""
+        room = self.room(x)
+        return None if room is None else (room[0] | (g < 0.0)) & (room[1] | (g > 0.0))
 
     def projected(self, x: Array, g: Array) -> Array:
         """The projected gradient: g, with zeros where a bound holds."""

@@ -54,5 +54,5 @@ class Settings:
 
 def require(name: str, value: Any, holds: Callable[[Any], bool], wanted: str) -> None:
     """Refuse an option that is given but is not the number wanted."""
-    if value is not None and not (isinstance(value, Real) and holds(value)):
+    if value is not None and not (isinstance(value, (float, Real)) and holds(value)):
         raise InputError(f"option {name} must be {wanted}, not {value!r}")

@@ -43,8 +43,9 @@ class Stopping:
         s = self.settings
         if not math.isfinite(new.f):
             return Status.UNBOUNDED if new.f == -math.inf and k else Status.NON_FINITE_OBJECTIVE
-        self.gradient_norm = self.norm(self.objective.projected(new.x, new.g))
-        if not math.isfinite(self.gradient_norm) or (self.objective.box and np.isnan(new.g).any()):
+        g = self.objective.projected(new.x, new.g)
+        self.gradient_norm = self.norm(g)
+        if not math.isfinite(self.gradient_norm) or (g is not new.g and math.isnan(dot(new.g, new.g))):
             return Status.NON_FINITE_GRADIENT
         if self.gradient_norm <= self.gtol or (old is not None and small_change(old, new, s)):
             return Status.UNBOUNDED if self._ran_away(new) else Status.CONVERGED

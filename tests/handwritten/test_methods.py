@@ -103,3 +103,20 @@ def test_dense_methods_refuse_a_million_variables(method):
 
 def test_rddm_says_that_it_cannot_start_at_a_zero_gradient_entry():
     assert minimize(lambda x: x @ x, [0, 1], jac=lambda x: 2 * x, method="rddm-h").status == "zero-gradient-entry"
+
+
+@pytest.mark.parametrize("memory", [1, 3, 50])
+def test_lbfgs_takes_the_directions_of_the_textbooks_dense_updates(memory):
+    weights = np.arange(1.0, 9.0)
+    fun, jac = lambda x: weights @ np.cosh(x), lambda x: weights * np.sinh(x)
+    found = minimize(fun, np.linspace(1, 2, 8), jac=jac, memory=memory, maxiter=9, history=True)
+    x = np.array([entry.x for entry in found.history])
+    S, Y = np.diff(x, axis=0), np.diff([jac(point) for point in x], axis=0)
+    assert len(S) == 9
+    for k in range(1, 9):
+        H = np.eye(8) * (S[k - 1] @ Y[k - 1]) / (Y[k - 1] @ Y[k - 1])
+        for s, y in zip(S[:k][-memory:], Y[:k][-memory:], strict=True):
+            V = np.eye(8) - np.outer(s, y) / (s @ y)
+            H = V @ H @ V.T + np.outer(s, s) / (s @ y)
+        d = -H @ jac(x[k])
+        assert S[k] / np.linalg.norm(S[k]) == pytest.approx(d / np.linalg.norm(d), abs=1e-8)
