@@ -1,7 +1,7 @@
 """How well `verify` names bugs that we planted in textbook solvers, on models that we did not write.
 
 python benchmarks/solver_corpus.py FOLDER [SEED] takes the .nl files with 2 to 12 variables and no constraints. Each
-gets five bugs and four right solvers, by the seed. A bug is left out where it changes neither the path nor the end.
+gets five bugs and five right solvers, by the seed. A bug is left out where it changes neither the path nor the end.
 An alarm is `off-formula` for a right solver, or any cause for one whose point passes.
 """
 
@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize
-from textbook import BUGS, METHODS, SEARCHES, make
+from textbook import BUGS, METHODS, SAFEGUARDS, SEARCHES, make
 from threadpoolctl import threadpool_limits
 
 from twinopt.compare import judge, problem, verify
@@ -35,10 +35,12 @@ def library(function: Any, method: str, fun: Any, x0: Any, jac: Any, hess: Any) 
 
 
 def matters(p: Any, method: str, search: str, bug: str) -> bool:
-    """A wrong formula matters if it changes the first ten iterates, and any other bug if the end is no minimum."""
+    """A wrong formula matters if it changes the first ten iterates, and any other bug if it moves the end to where
+    no minimum is."""
     given = p.fun, p.x0, p.jac, p.hess, p.bounds
     if BUGS[bug][1] != "off-formula":
-        return not judge(p, make(method, search, bug)(*given)["x"]).ok
+        right, wrong = (make(method, search, planted)(*given)["x"] for planted in ("", bug))
+        return not (np.array_equal(right, wrong) or judge(p, wrong).ok)
     right, wrong = (make(method, search, planted, 10)(*given)["x"] for planted in ("", bug))
     return not np.allclose(right, wrong, rtol=1e-6, atol=0)
 
@@ -58,6 +60,7 @@ def try_model(p: Any, chance: random.Random, count: Counter[str]) -> None:
         if row.cause != cause:
             print(f"{p.name}: {method}, {search}, {bug}: {row.cause or 'MISSED'} ({row.verdict})", flush=True)
     right = [(make(method, chance.choice(SEARCHES)), method) for method in chance.sample(METHODS, 2)]
+    right += [(make("bfgs", chance.choice(SEARCHES), chance.choice(SAFEGUARDS)), "bfgs")]
     right += [(partial(library, function, name), own) for function, name, own in chance.sample(LIBRARIES, 2)]
     for solver, method in [] if p.bounds else right:
         row = verify(solver, p, expect=method).iloc[0]

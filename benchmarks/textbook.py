@@ -22,8 +22,18 @@ BUGS = {
     "term dropped": ("bfgs", "off-formula"),
     "loops in one order": ("lbfgs", "off-formula"),
     "diagonal only": ("newton", "off-formula"),
+    "inverse forgotten": ("newton", "off-formula"),
+    "Hessian of the start": ("newton", "off-formula"),
+    "direction for step": ("bfgs lbfgs", "off-formula"),
+    "y negated": ("bfgs lbfgs", "off-formula"),
+    "DFP": ("bfgs", "off-formula"),
+    "beta negated": ("cg-fr cg-pr+", "off-formula"),
+    "old gradient for direction": ("cg-fr cg-pr+", "off-formula"),
+    "stops on the decrease": ("steepest-descent cg-pr+", "stopped-early"),
+    "Armijo constant 1e4": ("steepest-descent bfgs", "stuck"),
 }
 METHODS = ("steepest-descent", "cg-fr", "cg-pr+", "bfgs", "lbfgs", "newton")
+SAFEGUARDS = ("damped", "scaled", "reset")  # of a right BFGS
 SEARCHES = ("armijo", "wolfe", "brent")
 
 
@@ -31,7 +41,7 @@ def _step(search: str, fun: Any, jac: Any, x: Any, g: Any, d: Any) -> float:
     if search == "wolfe" and (t := scipy.optimize.line_search(fun, jac, x, d, g, c2=0.4)[0]):
         return float(t)
     t, f = 1.0, fun(x)
-    while not fun(x + t * d) <= f + 1e-4 * t * (g @ d) and t > 1e-30:
+    while not fun(x + t * d) <= f + (1e4 if search == "1e4" else 1e-4) * t * (g @ d) and t > 1e-30:
         t /= 2
     if search == "brent":
         better = scipy.optimize.minimize_scalar(lambda s: fun(x + s * d), bounds=(0, 2 * t), options={"xatol": t / 100})
@@ -40,6 +50,8 @@ def _step(search: str, fun: Any, jac: Any, x: Any, g: Any, d: Any) -> float:
 
 
 def _updated(H: Any, s: Any, y: Any, bug: str) -> Any:
+    if bug == "DFP":
+        return H - np.outer(H @ y, H @ y) / (y @ H @ y) + np.outer(s, s) / (s @ y)
     V = np.eye(s.size) - np.outer(s, y) / (s @ y)
     V = V.T if bug == "update transposed" else V
     return V @ H @ V.T + np.outer(s, s) / (s @ y) * (0.0 if bug == "term dropped" else 1.0)
@@ -58,10 +70,18 @@ def _two_loops(pairs: list[Any], g: Any, bug: str) -> Any:
 
 def _beta(method: str, g: Any, old: Any, bug: str) -> float:
     beta = g @ g / (old @ old) if method == "cg-fr" else max(0.0, g @ (g - old) / (old @ old))
-    return float(1 / beta if bug == "beta inverted" else beta**0.5 if bug == "norms not squared" else beta)
+    return float(np.float64(beta) ** {"beta inverted": -1, "norms not squared": 0.5}.get(bug, 1))
+
+
+def _newton(B: Any, g: Any, bug: str) -> Any:
+    B = np.diag(np.diag(B)) if bug == "diagonal only" else B
+    B = B + max(0.0, 1e-8 - 2 * np.linalg.eigvalsh(B)[0]) * np.eye(g.size)
+    return -B @ g if bug == "inverse forgotten" else -np.linalg.solve(B, g)
 
 
 def make(method: str, search: str, bug: str = "", iterations: int = 300) -> Callable[..., Any]:
+    """`bug` may also name a safeguard."""
+
     def solve(fun: Any, x0: Any, jac: Any, hess: Any, bounds: Any) -> dict[str, Any]:
         x, g, H, pairs = x0, jac(x0), np.eye(x0.size), list[Any]()
         d, small = -g, (0.2 if bug == "loose tolerance" else 1e-11) * np.abs(g).max()
@@ -70,20 +90,30 @@ def make(method: str, search: str, bug: str = "", iterations: int = 300) -> Call
             if np.abs(g).max() <= small:
                 break
             if method == "newton":
-                B = np.diag(np.diag(hess(x))) if bug == "diagonal only" else hess(x)
-                d = -np.linalg.solve(B + max(0.0, 1e-8 - 2 * np.linalg.eigvalsh(B)[0]) * np.eye(x.size), g)
+                d = _newton(hess(x0 if bug == "Hessian of the start" else x), g, bug)
             elif method != "cg-fr" and method != "cg-pr+":
                 d = -H @ g if method == "bfgs" else _two_loops(pairs[-5:], g, bug)
-            d = d if g @ d < 0 else -g
+            if not g @ d < 0:
+                d = -g
             if bug == "division by zero" and k >= 2:
                 d = d * 0 / 0
-            s = (long or _step(search, fun, jac, x, g, d)) * d * (-1 if bug == "sign" else 1)
+            t = long or _step("1e4" if bug == "Armijo constant 1e4" else search, fun, jac, x, g, d)
+            s = t * d * (-1 if bug == "sign" else 1)
+            if bug == "stops on the decrease" and k and fun(x) - fun(x + s) < 1e-2 * (fun(x0) - fun(x)):
+                return {"x": x + s, "success": True}
             x, old = x if bug == "x not updated" else x + s, g
             g = jac(x)
+            s, y = d if bug == "direction for step" else s, old - g if bug == "y negated" else g - old
+            if bug == "damped" and s @ y < 0.2 * (sBs := -t * s @ old):
+                theta = 0.8 * sBs / (sBs - s @ y)
+                y = theta * y - (1 - theta) * t * old
+            elif (bug == "scaled" and k == 0 and s @ y > 0) or (bug == "reset" and s @ y <= 0):
+                H = np.eye(x.size) * (s @ y / (y @ y) if bug == "scaled" else 1.0)
             if method.startswith("cg"):
-                d = -g + _beta(method, g, old, bug) * d
-            elif method != "steepest-descent" and s @ (g - old) > 0:
-                H, pairs = _updated(H, s, g - old, bug), [*pairs, (s, g - old)]
+                beta = _beta(method, g, old, bug) * (-1 if bug == "beta negated" else 1)
+                d = -g + beta * (-old if bug == "old gradient for direction" else d)
+            elif method != "steepest-descent" and s @ y > 0:
+                H, pairs = _updated(H, s, y, bug), [*pairs, (s, y)]
         if bug == "bounds ignored":
             x = np.clip(x, bounds.lb, bounds.ub)
         return {"x": x0 if bug == "returns the start" else x, "success": bool(np.abs(g).max() <= small)}

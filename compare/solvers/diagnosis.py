@@ -93,7 +93,8 @@ def _first_swing(run: Run) -> Visit | None:
 def _diverged(run: Run) -> str | None:
     limit = _GROWN * np.linalg.norm(run.x0 - run.best.x)
     finite = [visit for visit in (*run.early, *run.late) if np.isfinite(visit.x).all()] or run.tail
-    far = next((visit for visit in finite if np.linalg.norm(visit.x - run.best.x) > limit), None)
+    distant = (visit for visit in finite if np.linalg.norm(visit.x - run.best.x) > limit)
+    far = next((visit for visit in distant if not run.form.fun(visit.x) <= run.f0), None)
     grows = far is not None and not run.form.fun(finite[-1].x) <= run.f0
     first = far if grows else _first_swing(run)
     if first is None:
@@ -121,7 +122,8 @@ def _wrong_point(run: Run) -> str | None:
     """Another minimum will do too, which shows as a gradient that has all but vanished below the returned value."""
     for visit in filter(None, (*run.tail[-1:], run.trace.best)):
         f, free = run.form.fun(visit.x), not (run.form.bounded or run.form.constraints)
-        stationary = free and f < run.f and max_norm(run.form.jac(visit.x)) <= _STATIONARY**2 * max_norm(run.g0)
+        vanished = _STATIONARY * min(_STATIONARY * max_norm(run.g0), run.stationarity)
+        stationary = free and f < run.f and max_norm(run.form.jac(visit.x)) <= vanished
         apart = max_norm((visit.x - run.x) / run.best.scales.sizes) > _GROWN * run.tol.xtol
         if apart and (stationary or is_at(run.best, visit.x, f, run.tol)):
             run.at = visit.at
@@ -146,7 +148,18 @@ def _ignores_limits(run: Run) -> str | None:
         settled = max_norm(form.jac(visit.x)) <= small or form.fun(visit.x) < run.best.f
         if max_norm(clipped - visit.x) > _CLEAR_BREACH * max_norm(run.best.x - run.x0) and settled:
             return "It has minimized without the bounds, and clipped at most the result. Project every step instead."
+    if _stays_outside(run):
+        return "It goes downhill outside the bounds, and does not turn back. Project every step onto them."
     return None
+
+
+def _stays_outside(run: Run) -> bool:
+    """A penalty method leaves the bounds too, but its breach shrinks."""
+    points = [visit.x for visit in run.late if np.isfinite(visit.x).all()]
+    breaches = [max_norm(x - np.clip(x, run.form.lower, run.form.upper)) for x in points]
+    clear = _CLEAR_BREACH * max_norm(run.best.x - run.x0)
+    outside = bool(breaches) and breaches[-1] > clear and breaches[-1] > max(breaches) / 2
+    return outside and not run.f0 <= run.form.fun(points[-1]) < math.inf
 
 
 def _stuck(run: Run) -> str | None:
@@ -177,7 +190,7 @@ def _above_the_start(run: Run) -> str | None:
 
 
 def _stopped_early(run: Run) -> str | None:
-    if not (run.claimed and run.f < run.f0 and not run.rate >= 1):
+    if not (run.claimed and run.stationarity > 0 and run.f < run.f0 and not run.rate >= 1):
         return None
     enough = run.stationarity * run.tol.xtol / run.best.distance(run.x) / _GROWN
     advice = f"A tolerance of about {enough:.0e} would do."
@@ -205,18 +218,25 @@ _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
     ("stopped-early", _stopped_early),
     ("budget", _budget),
 ]
-_ONLY_SLOW = ("stopped-early", "budget", "stuck", "other")  # a wrong formula explains these, where there is one
+_ONLY_SLOW = ("stopped-early", "budget", "stuck", "other")
+_BREAKDOWNS = ("diverged", "non-finite")
 
 
 def diagnose(run: Run, passed: bool, expect: str | None) -> Diagnosis:
     moves = [] if run.form.constraints else moves_of(run.early, run.form)
     follows = next(followed(moves, run.form, expect), "")
     cause, sentence = ("", "") if passed else _cause(run)
-    if expect and cause in ("", *_ONLY_SLOW) and (off := departure(moves, run.form, expect)) and off.at:
+    off = departure(moves, run.form, expect) if expect else None
+    if off is not None and off.at and _explains(run.early[off.at], cause, run.at):
         instead = f" It follows {follows}." if follows else ""
         cause, run.at = "off-formula", run.early[off.at].at
         sentence = f"At iteration {off.at} it departs from {expect}: {off.departure}.{instead}"
     return Diagnosis(cause, sentence, follows, _conduct(run, follows, passed), run.at)
+
+
+def _explains(departed: Visit, cause: str, at: int | None) -> bool:
+    """A wrong formula explains slowness, and a breakdown that comes after it."""
+    return cause in ("", *_ONLY_SLOW) or (cause in _BREAKDOWNS and at is not None and departed.at < at)
 
 
 def _cause(run: Run) -> tuple[str, str]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twinopt.handwritten.linalg import Array
+from twinopt.handwritten.linalg import EPS, Array
 from twinopt.handwritten.methods.nonlinear_cg import BETAS, Step
 
 from ..problems.form import Form, densified
@@ -17,15 +17,21 @@ _TESTED = 30  # iterations. Later ones are nearer to rounding, and to the safegu
 _SHARP = 1e-8  # a step with more blur than this shows no direction
 _SAME = 1e-5  # the sine within which two directions are one
 _SAME_BETA = 1e-3
+_MARGIN = 100  # on an estimate of rounding, since codes order their arithmetic in their own ways
+_VAGUE = 0.1  # a sine that, if rounding can cause it, leaves nothing to test
 _SAME_SOLVE = 1e-3  # the sine for a direction that has gone through an ill-conditioned matrix
-_STIFF = 1e9  # a ratio of curvatures at which two ways to code one update part by rounding
+_STIFF = 1e9  # a ratio of curvatures beyond which codes call a Hessian singular
 _SKIPPABLE = 1e-6  # codes skip an update whose sᵀy is below such a share of ‖s‖‖y‖, or below it absolutely
+_DAMPED = 0.2  # Powell's damping keeps sᵀy at this share of sᵀBs
+_HISTORIES = 8  # the ways of skipping and damping that are followed at once
 _UNUSUAL = 100  # a first γ this far from all the usual choices is none, but a term that is missing
-_FAR_OFF = 0.05  # the sine between Hs and −g that no small shift of a positive definite H accounts for
+_POWELL = 0.1  # the least share of gᵀg that gᵀg₋ has where a CG code restarts by Powell's test
 _MEMORIES = (*range(1, 21), 25, _TESTED)
 _EVIDENCE = 2  # directions that obey a formula and are not the steepest, before it is said to be followed
-_ONLY_RESTARTS = 5  # so many steepest steps, and nothing else, are no restarts
+_ONLY_RESTARTS = 4  # so many steepest steps in a row are no restarts
 _DENSE = 500  # variables, up to which the Hessian is formed
+
+Pair = tuple[Array, Array]  # a step s, and the change y of the gradient along it
 
 
 class Move(NamedTuple):
@@ -35,10 +41,15 @@ class Move(NamedTuple):
     x: Array
     s: Array
     g: Array
+    trials: tuple[Visit, ...] = ()
 
     @property
     def steepest(self) -> bool:
         return sine(self.s, -self.g) <= _SAME
+
+    @property
+    def blur(self) -> float:
+        return blur(self.x, self.s)
 
 
 class Fit(NamedTuple):
@@ -51,8 +62,10 @@ class Fit(NamedTuple):
 
 def moves_of(points: list[Visit], form: Form) -> list[Move]:
     """Up to the first step that a bound may have bent, or that rounding blurs."""
-    moves = []
-    for k, (a, b) in enumerate(pairwise(points[:-1][: _TESTED + 1]), 1):  # the last may be a trial point
+    moves = list[Move]()
+    if all(np.array_equal(visit.x, visit.x.astype(np.float32)) for visit in points[1:]):
+        return moves  # single precision blurs them all
+    for k, (a, b) in enumerate(pairwise(points[: _TESTED + 1]), 1):  # a last trial point shows the direction too
         inside = ((form.lower < b.x) & (b.x < form.upper) & (form.lower < a.x) & (a.x < form.upper)).all()
         if (
             a.g is None
@@ -60,7 +73,7 @@ def moves_of(points: list[Visit], form: Form) -> list[Move]:
             or not (inside and np.isfinite(a.g @ a.g) and a.g.any() and blur(a.x, b.x - a.x) <= _SHARP)
         ):
             break
-        moves.append(Move(k, a.x, b.x - a.x, a.g))
+        moves.append(Move(k, a.x, b.x - a.x, a.g, b.passed))
     return moves
 
 
@@ -75,32 +88,41 @@ def _steepest(moves: list[Move], form: Form) -> Fit:
     return Fit(len(moves)) if off is None else _departs(off.k - 1, off, -off.g)
 
 
+def _split(move: Move, d: Array) -> tuple[float, float]:
+    """t and β in s = t(−g + βd), by least squares."""
+    basis = np.array([-move.g, d]).T
+    lengths = np.linalg.norm(basis, axis=0)
+    t, t_beta = np.linalg.lstsq(basis / lengths, move.s)[0] / lengths
+    return float(t), float(t_beta / t)
+
+
 def _conjugate(name: str, moves: list[Move], form: Form) -> Fit:
-    """s = t(−g + βd) gives t and β, by least squares."""
-    obeyed, d = 0, np.zeros(0)
-    for before, move in zip([None, *moves], moves, strict=False):
-        if before is not None and min(sine(move.g, d), sine(-move.g, d)) < _SAME_BETA:
-            break  # then β cannot be told from the step length
-        if move.steepest:
-            d = -move.g
-            continue
-        if before is None:
-            return _departs(0, move, -move.g)
+    """A step gives its β, and the length of its d for the next one, unless rounding hides them."""
+    if moves and not moves[0].steepest:
+        return _departs(0, moves[0], -moves[0].g)
+    obeyed, known = 0, True
+    d = -moves[0].g if moves else np.zeros(0)
+    for before, move in pairwise(moves):
         wanted = BETAS[name](Step(before.k, d, before.g, before.g, move.g, move.g))
-        if not abs(wanted) * np.linalg.norm(d) * _SAME <= np.linalg.norm(move.g):
-            break  # −g is lost beside βd, or β's denominator is rounding
-        basis = np.array([-move.g, d]).T
-        lengths = np.linalg.norm(basis, axis=0)
-        t, t_beta = np.linalg.lstsq(basis / lengths, move.s)[0] / lengths
-        if not (t > 0 and sine(move.s, basis @ [t, t_beta]) <= _SAME):
+        t, beta = _split(move, d)
+        apart = min(sine(move.g, d), sine(-move.g, d))
+        unit = np.linalg.norm(move.g) / np.linalg.norm(d)  # the β at which both terms weigh the same
+        error = _MARGIN * (before.blur + move.blur) / apart * max(1.0, abs(beta) / unit)
+        if not error <= _SAME_BETA:
+            d, known = move.s, False
+            continue
+        if not (t > 0 and sine(move.s, beta * d - move.g) <= _SAME):
             return _departs(obeyed, move, wanted * d - move.g)
-        if abs(t_beta / t - wanted) > _SAME_BETA * abs(wanted) + _SAME * lengths[0] / lengths[1]:
-            return Fit(obeyed, f"its β is {t_beta / t:.4g}, and the formula's {wanted:.4g}", move.k)
-        obeyed, d = obeyed + 1, move.s / t
+        restart = abs(beta) <= max(error, _SAME) * unit
+        if known and not restart and abs(wanted) * _SAME <= unit:  # beyond that, β's denominator is rounding
+            if abs(beta - wanted) > _SAME_BETA * abs(wanted) + max(error, _SAME) * unit:
+                return Fit(obeyed, f"its β is {beta:.4g}, and the formula's {wanted:.4g}", move.k)
+            obeyed += 1
+        d, known = move.s / t, True
     return Fit(obeyed)
 
 
-def _two_loops(pairs: list[tuple[Array, Array]], g: Array, gamma: float) -> Array:
+def _two_loops(pairs: list[Pair], g: Array, gamma: float) -> Array:
     """−Hg, for the H that these pairs (s, y) make of γI."""
     q, alphas = -g, []
     for s, y in reversed(pairs):
@@ -112,7 +134,7 @@ def _two_loops(pairs: list[tuple[Array, Array]], g: Array, gamma: float) -> Arra
     return q
 
 
-def _fitted_gamma(pairs: list[tuple[Array, Array]], move: Move) -> float:
+def _fitted_gamma(pairs: list[Pair], move: Move) -> float:
     """The direction is linear in the initial scaling γ, so the first one that depends on it shows it."""
     fixed = _two_loops(pairs, move.g, 0.0)
     basis = np.array([fixed, _two_loops(pairs, move.g, 1.0) - fixed]).T
@@ -123,39 +145,95 @@ def _fitted_gamma(pairs: list[tuple[Array, Array]], move: Move) -> float:
     return float(np.clip(b / a, np.min(usual) / _UNUSUAL, np.max(usual) * _UNUSUAL)) if a * b > 0 else 1.0
 
 
-def _is_stable(pairs: list[tuple[Array, Array]], move: Move, gamma: float) -> bool:
-    """Whether the formula's direction survives errors in the steps as large as their blur may be."""
-    shaken = [(s * (1 + _SHARP * np.cos(np.arange(s.size))), y) for s, y in pairs]
-    return sine(_two_loops(pairs, move.g, gamma), _two_loops(shaken, move.g, gamma)) <= _SAME_SOLVE
+def _doubt(pairs: list[Pair], move: Move, gamma: float, blurred: float) -> float:
+    """The sine by which rounding may turn the formula's direction: that of the steps, and that of a dense H."""
+    shaken = [(s + blurred * np.linalg.norm(s) * np.cos(k + np.arange(s.size)), y) for k, (s, y) in enumerate(pairs)]
+    turned = sine(_two_loops(pairs, move.g, gamma), _two_loops(shaken, move.g, gamma))
+    sizes = [gamma, *(s @ y / (y @ y) for s, y in pairs), *(s @ s / (s @ y) for s, y in pairs)]
+    return float(_MARGIN * (turned + EPS * max(sizes) / min(sizes)))
+
+
+class History(NamedTuple):
+    """The pairs that a code may have kept since its last restart, the first scalings that it may have chosen, and
+    the length t of its last step along its direction."""
+
+    pairs: list[Pair]
+    gammas: list[float]
+    t: float = 1.0
+
+
+def _is_skippable(s: Array, y: Array) -> bool:
+    return not s @ y > _SKIPPABLE * max(1.0, float(np.linalg.norm(s) * np.linalg.norm(y)))
+
+
+def _updated(history: History, before: Move, y: Array) -> Iterator[History]:
+    """With the pair, without it, or with Powell's damped y, as far as each is a usual thing to do."""
+    s, Bs = before.s, -history.t * before.g
+    if s @ y > 0:
+        yield History([*history.pairs, (s, y)], history.gammas)
+    if _is_skippable(s, y):
+        yield history
+    if s @ Bs > 0 and s @ y < _DAMPED * (s @ Bs):
+        theta = (1 - _DAMPED) * (s @ Bs) / (s @ Bs - s @ y)
+        yield History([*history.pairs, (s, theta * y + (1 - theta) * Bs)], history.gammas)
+
+
+def _scaled(history: History, move: Move, memory: int | None) -> History:
+    """BFGS keeps its first γ. With a `memory`, each direction may have the latest sᵀy/yᵀy instead."""
+    pairs, gammas, _ = history
+    if gammas or not pairs:
+        return history
+    s, y = pairs[0]
+    return History(pairs, [1.0, s @ y / (y @ y), *([] if move.steepest or memory else [_fitted_gamma(pairs, move)])])
+
+
+def _directions(history: History, move: Move, memory: int | None, blurred: float) -> list[tuple[Array, float]]:
+    """Those that the formula allows, each with its doubt."""
+    kept = history.pairs[-(memory or _TESTED) :]
+    latest = [s @ y / (y @ y) for s, y in kept[-1:] if memory]
+    gammas = history.gammas + latest or [1.0]
+    return [(_two_loops(kept, move.g, gamma), _doubt(kept, move, gamma, blurred)) for gamma in gammas]
+
+
+def _continued(history: History, directions: list[tuple[Array, float]], move: Move) -> History | None:
+    """The history with this step, if the step goes along one of its directions."""
+    d, doubt = min(directions, key=lambda allowed: sine(move.s, allowed[0]) - allowed[1])
+    fits = sine(move.s, d) <= _SAME + doubt
+    return history._replace(t=float(np.linalg.norm(move.s) / np.linalg.norm(d))) if fits else None
+
+
+def _candidates(histories: list[History], before: Move | None, move: Move, memory: int | None) -> list[History]:
+    """What these histories become by the step before, and a restart."""
+    made = [new for old in histories if before for new in _updated(old, before, move.g - before.g)]
+    return [*(_scaled(history, move, memory) for history in made[:_HISTORIES]), History([], [])]
+
+
+def _hides_a_step(histories: list[History], move: Move, memory: int | None) -> bool:
+    """Whether the formula goes straight on from one of the move's trial points, which then may have been an iterate."""
+    for trial in move.trials:
+        assert trial.g is not None
+        onward = Move(move.k, trial.x, move.x + move.s - trial.x, trial.g)
+        for history in _candidates(histories, move._replace(s=trial.x - move.x), onward, memory):
+            if _continued(history, _directions(history, onward, memory, move.blur), onward):
+                return True
+    return False
 
 
 def _quasi_newton(memory: int | None, moves: list[Move], form: Form) -> Fit:
-    """BFGS keeps its first γ. With a `memory`, each direction may have the latest sᵀy/yᵀy instead."""
-    obeyed, pairs, gammas = 0, list[tuple[Array, Array]](), list[float]()
+    obeyed, blurred, histories = 0, 0.0, list[History]()
     for before, move in zip([None, *moves], moves, strict=False):
-        if before is not None:
-            s, y = before.s, move.g - before.g
-            if 0 < s @ y <= _SKIPPABLE * max(1.0, float(np.linalg.norm(s) * np.linalg.norm(y))):
-                break
-            pairs += [(s, y)] if s @ y > 0 else []
-        kept = pairs[-(memory or _TESTED) :]
-        ratios: list[float] = [float(s @ y / (y @ y)) for s, y in kept]
-        if np.ptp(np.log([1.0, *ratios])) > np.log(_STIFF):
+        blurred = max(blurred, move.blur)
+        candidates = _candidates(histories, before, move, memory)
+        allowed = [_directions(history, move, memory, blurred) for history in candidates]
+        if not all(doubt <= _VAGUE for directions in allowed for _, doubt in directions):
             break
-        if kept and not gammas:
-            gammas = [1.0, ratios[0], *([] if move.steepest or memory else [_fitted_gamma(kept, move)])]
-        wanted = [_two_loops(kept, move.g, gamma) for gamma in gammas + (ratios[-1:] if memory else [])] or [-move.g]
-        fitting = [sine(move.s, d) <= _SAME_SOLVE for d in wanted]
-        if any(fitting):
-            obeyed += not move.steepest
-        elif move.steepest:
-            pairs, gammas = [], []
-        elif (before is not None and not before.s @ (move.g - before.g) > 0) or (
-            kept and not _is_stable(kept, move, ratios[-1] if memory else 1.0)
-        ):  # codes differ on negative curvature
-            break
+        fitting = list(filter(None, map(partial(_continued, move=move), candidates, allowed)))
+        if fitting:
+            obeyed, histories = obeyed + (not move.steepest), fitting
+        elif before and (not before.s @ (move.g - before.g) > 0 or _hides_a_step(histories, before, memory)):
+            break  # codes differ on negative curvature
         else:
-            return _departs(obeyed, move, wanted[0])
+            return _departs(obeyed, move, allowed[0][0][0])
     return Fit(obeyed)
 
 
@@ -164,19 +242,29 @@ def _limited(moves: list[Move], form: Form) -> Fit:
     return max(fits, key=lambda fit: (fit.at is None, fit.obeyed))
 
 
+def _is_shifted_newton(H: Array, least: float, move: Move) -> bool:
+    """Whether (H + E)s lies along −g, for a multiple of I and a further E no larger than a safeguard would add."""
+    basis = np.linalg.qr(np.array([move.g, move.s]).T)[0]
+    Hs = H @ move.s
+    allowed = (_SKIPPABLE + _UNUSUAL * max(0.0, -least)) * np.linalg.norm(move.s) + _SAME_SOLVE * np.linalg.norm(Hs)
+    return bool(np.linalg.norm(Hs - basis @ (basis.T @ Hs)) <= allowed)
+
+
 def _newton(moves: list[Move], form: Form) -> Fit:
-    """Where the Hessian is not safely positive definite, any safeguard is allowed that leaves Hs near −g."""
+    """Where the Hessian is not safely positive definite, codes shift it, change its eigenvalues, or go downhill."""
     obeyed = 0
     for move in moves if form.x0.size <= _DENSE else []:
         H = np.asarray(densified(form.hess(move.x)))
-        eigenvalues = np.linalg.eigvalsh(H) if np.isfinite(H).all() else np.zeros(1)
+        if not np.isfinite(H).all():
+            continue
+        eigenvalues = np.linalg.eigvalsh(H)
         if eigenvalues[0] > max(eigenvalues[-1] / _STIFF, _SKIPPABLE):
             wanted = -np.linalg.solve(H, move.g)
             if sine(move.s, wanted) > _SAME_SOLVE:
                 return _departs(obeyed, move, wanted)
             obeyed += not move.steepest
-        elif eigenvalues[0] > 0 and eigenvalues[-1] > 1 and sine(H @ move.s, -move.g) > _FAR_OFF and not move.steepest:
-            return _departs(obeyed, move, -np.linalg.solve(H, move.g))
+        elif not (move.steepest or _is_shifted_newton(H, eigenvalues[0] - eigenvalues[-1] / _STIFF, move)):
+            return _departs(obeyed, move, -np.linalg.lstsq(H, move.g)[0])
     return Fit(obeyed)
 
 
@@ -198,14 +286,27 @@ def followed(moves: list[Move], form: Form, expect: str | None) -> Iterator[str]
             yield name
 
 
+def _is_needless_restart(before: Move, move: Move, expect: str) -> bool:
+    """A steepest step where the formula gives another, and that no usual safeguard accounts for."""
+    s, y = before.s, move.g - before.g
+    if not (move.steepest and s @ y > _SKIPPABLE * np.linalg.norm(s) * np.linalg.norm(y) + _SKIPPABLE * _SAME_SOLVE):
+        return False
+    if expect in ("bfgs", "lbfgs"):
+        return all(sine(move.s, _two_loops([(s, y)], move.g, gamma)) > _SAME_SOLVE for gamma in (1.0, s @ y / (y @ y)))
+    if not (expect.startswith("cg-") and before.steepest and abs(move.g @ before.g) < _POWELL * (move.g @ move.g)):
+        return False
+    beta = BETAS[expect.removeprefix("cg-")](Step(before.k, -before.g, before.g, before.g, move.g, move.g))
+    wanted = -move.g - beta * before.g
+    return bool(beta > 0 and wanted @ move.g < 0 and sine(move.s, wanted) > _SAME_SOLVE)
+
+
 def departure(moves: list[Move], form: Form, expect: str) -> Fit | None:
     """Where the directions are not those of the expected method."""
     fit = FORMULAS[expect](moves, form)
     if fit.at is not None:
         return fit
-    turning = len(moves) >= _ONLY_RESTARTS and all(sine(a.g, b.g) > _SAME_SOLVE for a, b in pairwise(moves))
-    if expect in ("bfgs", "lbfgs", "cg-fr", "cg-dy") and turning and all(move.steepest for move in moves):
-        downhill = [(b.g - a.g) @ a.s > _SKIPPABLE and abs(b.g @ a.s) < abs(a.g @ a.s) for a, b in pairwise(moves)]
-        if all(downhill):  # so that no safeguard accounts for it
-            return Fit(0, "every direction is that of steepest descent", 2)
+    needless = [_is_needless_restart(before, move, expect) for before, move in pairwise(moves)]
+    for k in range(len(needless) - _ONLY_RESTARTS + 1):
+        if all(needless[k : k + _ONLY_RESTARTS]):
+            return Fit(0, "its directions from there on are those of steepest descent", moves[k + 1].k)
     return None

@@ -11,6 +11,7 @@ from twinopt.handwritten.linalg import EPS, Array
 _HEAD, _TAIL = 400, 60  # points. A formula shows in the first dozens of iterations, and a rate in the last
 _FLOATS = 4_000_000  # for the points of each of the two, which keep fewer where n is large
 _LEAST = 6
+_ROUNDINGS = 10  # that a trial point may have gone through
 _ALONG = 1e-4  # the sine within which a gradient points along the line, so that the next step would stay on it
 _ON_LINE = 1e-9  # the sine of the angle within which two trial points lie on one search line
 
@@ -23,7 +24,8 @@ class Visit:
     x: Array
     f: float = math.nan
     g: Array | None = None
-    unsure: bool = False  # an earlier point on its line may have been an iterate too
+    passed: tuple["Visit", ...] = ()  # the earlier points on its line, which were taken for trials
+    unsure: bool = False  # one of them may have been an iterate, whatever the method
 
 
 class Trace:
@@ -84,12 +86,24 @@ def iterates(visits: list[Visit]) -> list[Visit]:
         if np.array_equal(visit.x, found[-1].x) or (len(found) > 1 and np.array_equal(visit.x, found[-2].x)):
             continue
         if len(found) > 1 and _on_one_line(found[-2].x, found[-1].x, visit.x):
-            line, g = found[-1].x - found[-2].x, found[-1].g
-            along = g is not None and min(sine(g, line), sine(-g, line)) <= _ALONG
-            found[-1] = replace(visit, unsure=found[-1].unsure or along)
+            trial = found[-1]
+            unsure = trial.unsure or _may_be_iterate(found[-2], trial, visit)
+            found[-1] = replace(visit, passed=(*trial.passed, replace(trial, passed=())), unsure=unsure)
         else:
             found.append(visit)
     return found
+
+
+def _may_be_iterate(base: Visit, trial: Visit, after: Visit) -> bool:
+    """A step from it would seem to stay on the line: it would go along it, or be too short to leave it."""
+    line, onward = trial.x - base.x, after.x - trial.x
+    along = trial.g is not None and _crossing(trial.g, line) <= _ALONG
+    return along or _crossing(onward, line) > _ALONG + _ROUNDINGS * blur(trial.x, onward)
+
+
+def _crossing(a: Array, b: Array) -> float:
+    """The sine of the angle between two lines."""
+    return min(sine(a, b), sine(a, -b))
 
 
 def sine(a: Array, b: Array) -> float:
@@ -100,9 +114,9 @@ def sine(a: Array, b: Array) -> float:
 
 def blur(x: Array, step: Array) -> float:
     """The relative error that the rounding of x leaves in a step."""
-    return float(EPS * np.linalg.norm(x) / np.linalg.norm(step))
+    return float(EPS * max(np.linalg.norm(x), np.linalg.norm(x + step)) / np.linalg.norm(step))
 
 
 def _on_one_line(base: Array, a: Array, b: Array) -> bool:
-    rounding = 10 * max(blur(base, a - base), blur(base, b - base))
-    return base.size > 1 and min(sine(a - base, b - base), sine(a - base, base - b)) <= _ON_LINE + rounding
+    rounding = _ROUNDINGS * max(blur(base, a - base), blur(base, b - base))
+    return base.size > 1 and _crossing(a - base, b - base) <= _ON_LINE + rounding

@@ -26,6 +26,22 @@ def test_a_right_solver_follows_its_method(method, search, shared):
     assert row.follows == method and row.cause in ("", "budget")
 
 
+@pytest.mark.parametrize("safeguard", textbook["SAFEGUARDS"])
+def test_a_safeguard_is_no_departure(safeguard, shared):
+    row = verify(textbook["make"]("bfgs", "armijo", safeguard), shared("rosenbrock"), expect="bfgs").iloc[0]
+    assert (row.follows, row.cause) == ("bfgs", "")
+
+
+def test_single_precision_is_no_departure(shared):
+    def solve(fun, x0, jac):
+        x = x0.astype(np.float32)
+        for _ in range(50):
+            x = x - np.float32(1e-4) * jac(x).astype(np.float32)
+        return x
+
+    assert verify(solve, shared("rosenbrock"), expect="steepest-descent").cause[0] == "budget"
+
+
 def test_a_bug_that_converges_fails_only_with_expect(cli, tmp_path):
     (tmp_path / "my.py").write_text(
         "from twinopt.handwritten import minimize\n"
