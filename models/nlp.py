@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from .cost import instructions
 from .errors import ModelError
 from .linalg import positive_definite
 from .numeric import Numeric, embeds_solver
@@ -17,6 +18,7 @@ from .result import Array, Matrix
 _KINKS = {ca.OP_FABS: "abs", ca.OP_FMAX: "max", ca.OP_FMIN: "min", ca.OP_IF_ELSE_ZERO: "if", ca.OP_SIGN: "sign"}
 _SEMIDEFINITE = -1e-12  # rounding can put a zero eigenvalue of the equilibrated Hessian this low
 _LARGE = 500  # variables and constraints
+_HEAVY = 3e6  # operations, at which ten of IPOPT's iterations take a second
 _PER_INSTRUCTION, _PER_NONZERO = 1, 10  # the derivatives' cost, and the factorization's
 
 
@@ -182,7 +184,7 @@ class Nlp:
     @property
     def large(self) -> bool:
         """Whether IPOPT's time on it is felt."""
-        return self.n + self.m > _LARGE or self.operations == math.inf
+        return self.n + self.m > _LARGE or self.operations > _HEAVY
 
     @property
     def groups(self) -> list[Array]:
@@ -197,9 +199,8 @@ class Nlp:
         """A measure of what one of IPOPT's iterations costs, which is the same on every machine."""
         if embeds_solver(self.function):
             return math.inf
-        instructions = sum(part.n_instructions() for part in self._parts if part.is_a("SXFunction"))
         nonzeros = self._expressions[1].nnz() + self._expressions[2].nnz()
-        return float(_PER_INSTRUCTION * instructions + _PER_NONZERO * (nonzeros + self.n + self.m))
+        return float(_PER_INSTRUCTION * instructions(self.function) + _PER_NONZERO * (nonzeros + self.n + self.m))
 
     @cached_property
     def _parts(self) -> list[Any]:

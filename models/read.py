@@ -16,7 +16,7 @@ from .read_nl import read_nl
 def is_model(value: Any) -> bool:
     """Whether this is a CasADi or Pyomo model."""
     if isinstance(value, Mapping):
-        return isinstance(value.get("x"), ca.SX | ca.MX)
+        return isinstance(value.get("x"), ca.SX | ca.MX) and "f" in value
     return isinstance(value, ca.Opti) or (hasattr(value, "create_instance") and not isinstance(value, type))
 
 

@@ -58,15 +58,19 @@ def check_script(script: str, engine: str | None, json: bool, tolerances: tuple[
     if not script.endswith(code.SUFFIXES):
         raise UsageError(f"check needs a solution file after {script}, or a script alone")
     with loading(timeout):
-        run = run_script(Path(script).absolute())
-        findings = judge_solves(run, Tolerances(*tolerances), engine)
-    if not findings:
-        known = "nlpsol, qpsol, Opti.solve, SolverFactory(...).solve or scipy.optimize.minimize"
+        run = run_script(Path(script).absolute(), solves_only=True)
+    if not run.solves:
+        known = "nlpsol, qpsol, conic, Opti.solve, SolverFactory(...).solve or scipy.optimize.minimize"
         raise UsageError(f"{script} made no solve: {run.failure or f'it does not call {known}'}")
+    findings, output = [], sys.stdout
+    with quiet():
+        for finding in judge_solves(run, Tolerances(*tolerances), engine, timeout):
+            findings.append(finding)
+            if not json:
+                print(finding, file=output, flush=True)
     if json:
         print_json({"solves": [_as_record(one) for one in findings], "made": run.calls.total(), "failure": run.failure})
     else:
-        print(*findings, sep="\n")
         if len(findings) < run.calls.total():
             print(f"The script made {run.calls.total()} solves, and this sample of {len(findings)} was judged.")
         if run.failure:

@@ -73,7 +73,7 @@ class Run:
 
 
 def _uphill_steps(run: Run) -> str | None:
-    after = run.early[1:2] or [visit for visit in run.trace.recent if (visit.x != run.x0).any()][:1]
+    after = run.head[1:2] or [visit for visit in run.trace.recent if (visit.x != run.x0).any()][:1]
     if not (after and run.trace.gradients and run.g0 @ (after[0].x - run.x0) > 0) or run.f < run.f0:
         return None
     if run.form.constraints or (run.x0 != np.clip(run.x0, run.form.lower, run.form.upper)).any():
@@ -118,20 +118,31 @@ def _non_finite(run: Run) -> str | None:
     )
 
 
-def _wrong_point(run: Run) -> str | None:
+def _left_behind(run: Run, visit: Visit | None) -> str | None:
     """Another minimum will do too, which shows as a gradient that has all but vanished below the returned value."""
-    for visit in filter(None, (*run.tail[-1:], run.trace.best)):
-        f, free = run.form.fun(visit.x), not (run.form.bounded or run.form.constraints)
-        vanished = _STATIONARY * min(_STATIONARY * max_norm(run.g0), run.stationarity)
-        stationary = free and f < run.f and max_norm(run.form.jac(visit.x)) <= vanished
-        apart = max_norm((visit.x - run.x) / run.best.scales.sizes) > _GROWN * run.tol.xtol
-        if apart and (stationary or is_at(run.best, visit.x, f, run.tol)):
-            run.at = visit.at
-            return f"It was at a minimizer at evaluation {visit.at + 1}, and returned another point. See its return."
+    if visit is None:
+        return None
+    f, free = run.form.fun(visit.x), not (run.form.bounded or run.form.constraints)
+    vanished = _STATIONARY * min(_STATIONARY * max_norm(run.g0), run.stationarity)
+    stationary = free and f < run.f and max_norm(run.form.jac(visit.x)) <= vanished
+    apart = max_norm((visit.x - run.x) / run.best.scales.sizes) > _GROWN * run.tol.xtol
+    if not (apart and (stationary or is_at(run.best, visit.x, f, run.tol))):
+        return None
+    run.at = visit.at
+    return f"It was at a minimizer at evaluation {visit.at + 1}, and returned another point. See its return."
+
+
+def _wrong_point(run: Run) -> str | None:
+    if run.tail and (sentence := _left_behind(run, run.tail[-1])):
+        return sentence
     if run.late and np.array_equal(run.x, run.x0) and run.form.fun(run.late[-1].x) < run.f0:
         run.at = run.late[-1].at
         return "It went downhill, and returned its start. See its return."
     return None
+
+
+def _passed_the_minimizer(run: Run) -> str | None:
+    return _left_behind(run, run.trace.best)
 
 
 def _ignores_limits(run: Run) -> str | None:
@@ -155,7 +166,7 @@ def _ignores_limits(run: Run) -> str | None:
 
 def _stays_outside(run: Run) -> bool:
     """A penalty method leaves the bounds too, but its breach shrinks."""
-    points = [visit.x for visit in run.late if np.isfinite(visit.x).all()]
+    points = [visit.x for visit in (*run.early, *run.late) if np.isfinite(visit.x).all()]
     breaches = [max_norm(x - np.clip(x, run.form.lower, run.form.upper)) for x in points]
     clear = _CLEAR_BREACH * max_norm(run.best.x - run.x0)
     outside = bool(breaches) and breaches[-1] > clear and breaches[-1] > max(breaches) / 2
@@ -214,6 +225,7 @@ _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
     ("wrong-point", _wrong_point),
     ("stuck", _stuck),
     ("stuck", _repeats),
+    ("wrong-point", _passed_the_minimizer),
     ("uphill", _above_the_start),
     ("stopped-early", _stopped_early),
     ("budget", _budget),
@@ -236,7 +248,7 @@ def diagnose(run: Run, passed: bool, expect: str | None) -> Diagnosis:
 
 def _explains(departed: Visit, cause: str, at: int | None) -> bool:
     """A wrong formula explains slowness, and a breakdown that comes after it."""
-    return cause in ("", *_ONLY_SLOW) or (cause in _BREAKDOWNS and at is not None and departed.at < at)
+    return cause in ("", *_ONLY_SLOW) or (cause in _BREAKDOWNS and at is not None and departed.at <= at)
 
 
 def _cause(run: Run) -> tuple[str, str]:

@@ -155,11 +155,12 @@ def _doubt(pairs: list[Pair], move: Move, gamma: float, blurred: float) -> float
 
 class History(NamedTuple):
     """The pairs that a code may have kept since its last restart, the first scalings that it may have chosen, and
-    the length t of its last step along its direction."""
+    the length t of its last step along its direction. A damped pair depends on t, and brings in its error."""
 
     pairs: list[Pair]
     gammas: list[float]
     t: float = 1.0
+    damped: bool = False
 
 
 def _is_skippable(s: Array, y: Array) -> bool:
@@ -170,21 +171,22 @@ def _updated(history: History, before: Move, y: Array) -> Iterator[History]:
     """With the pair, without it, or with Powell's damped y, as far as each is a usual thing to do."""
     s, Bs = before.s, -history.t * before.g
     if s @ y > 0:
-        yield History([*history.pairs, (s, y)], history.gammas)
+        yield history._replace(pairs=[*history.pairs, (s, y)])
     if _is_skippable(s, y):
         yield history
     if s @ Bs > 0 and s @ y < _DAMPED * (s @ Bs):
         theta = (1 - _DAMPED) * (s @ Bs) / (s @ Bs - s @ y)
-        yield History([*history.pairs, (s, theta * y + (1 - theta) * Bs)], history.gammas)
+        yield history._replace(pairs=[*history.pairs, (s, theta * y + (1 - theta) * Bs)], damped=True)
 
 
 def _scaled(history: History, move: Move, memory: int | None) -> History:
     """BFGS keeps its first γ. With a `memory`, each direction may have the latest sᵀy/yᵀy instead."""
-    pairs, gammas, _ = history
-    if gammas or not pairs:
+    pairs = history.pairs
+    if history.gammas or not pairs:
         return history
     s, y = pairs[0]
-    return History(pairs, [1.0, s @ y / (y @ y), *([] if move.steepest or memory else [_fitted_gamma(pairs, move)])])
+    fitted = [] if move.steepest or memory else [_fitted_gamma(pairs, move)]
+    return history._replace(gammas=[1.0, s @ y / (y @ y), *fitted])
 
 
 def _directions(history: History, move: Move, memory: int | None, blurred: float) -> list[tuple[Array, float]]:
@@ -198,7 +200,7 @@ def _directions(history: History, move: Move, memory: int | None, blurred: float
 def _continued(history: History, directions: list[tuple[Array, float]], move: Move) -> History | None:
     """The history with this step, if the step goes along one of its directions."""
     d, doubt = min(directions, key=lambda allowed: sine(move.s, allowed[0]) - allowed[1])
-    fits = sine(move.s, d) <= _SAME + doubt
+    fits = sine(move.s, d) <= (_SAME_SOLVE if history.damped else _SAME) + doubt
     return history._replace(t=float(np.linalg.norm(move.s) / np.linalg.norm(d))) if fits else None
 
 

@@ -69,6 +69,8 @@ class Case:
     def infeasible(self, remark: str = "") -> Judgement:
         worst = int(np.nanargmax(self.measures.relative))
         why = f"it breaks {self._row_name(worst)} by {self.measures.broken[worst]:.3g}"
+        if self.measures.broken[worst] < self.tol.ctol < self.breach < np.inf:  # it looks harmless
+            why += f", which is {self.breach:.2g} of its terms"
         return self.verdict(Verdict.INFEASIBLE, f"{why}, {remark}" if remark else why)
 
     def _is_reordered(self) -> bool:

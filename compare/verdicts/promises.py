@@ -59,8 +59,9 @@ def is_flat_towards(minimum: Minimum, x: Array, f: float, tol: Tolerances, separ
     In a `separable` problem, one without constraints, the variables that are off have their own weights in f.
     """
     errors, gap = minimum.errors(x), minimum.gap(f)
-    well_scaled = max(tol.xtol**2, _FLAT_SHARE * min(errors.max(), 1.0) ** 2) * minimum.range
-    if gap > well_scaled:
+    distance = min(errors.max(), 1.0)
+    well_scaled = max(tol.xtol**2, _FLAT_SHARE * distance**2) * minimum.range
+    if gap > well_scaled + tol.ctol * minimum.slope * (not separable):  # a tolerated breach changes f to first order
         return False
     if minimum.flat or not separable:
         return True

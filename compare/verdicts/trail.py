@@ -20,6 +20,7 @@ from ..problems.reference import ScaledReference
 _NEWTON_RADIUS = 0.05  # further than this from a stationary point, IPOPT is the better guide to where a point leads
 _ON_LIMIT = 1e-9  # the second guess of the active set: only those limits that the point is on
 _ITERATIONS = 500  # a point that needs more is far from any minimum
+_FEWEST_ITERATIONS = 100  # which a degenerate minimum may need from next to it
 _SHARP = 1e3  # a factor for f, so that the barrier leaves no trace in a value that is compared
 
 
@@ -51,6 +52,12 @@ class Trail:
             scales = with_sizes(self.nlp, self.z, np.maximum(np.abs(self.z), self.hint))
             self.start = Point(self.nlp, self.z, np.zeros(self.nlp.n + self.nlp.m), scales)
 
+    @property
+    def _patience(self) -> int:
+        """On a large model, a verdict should not cost more than the reference did."""
+        needed = self.reference.public.evidence.get("iterations", _ITERATIONS) if self.nlp.large else _ITERATIONS
+        return int(np.clip(needed, _FEWEST_ITERATIONS, _ITERATIONS))
+
     def stationary_points(self, xtol: float) -> Iterator[Point]:
         """What Newton's method finds nearby, from two guesses of the active set."""
         tried = np.zeros(0)
@@ -71,7 +78,7 @@ class Trail:
         return Stationary(self.in_users_terms(point, curvature.flat), curvature.minimum, curvature.finding)
 
     def descend(self) -> Descent:
-        run = ipopt(self.nlp, self.z, self.engine, scales=self.start.scales, max_iter=_ITERATIONS, warm=True)
+        run = ipopt(self.nlp, self.z, self.engine, scales=self.start.scales, max_iter=self._patience, warm=True)
         local = confirm(self.nlp, run, self.engine, self.hint, known=self.reference.best.f)
         if local.confirmed:
             return Descent(self.in_users_terms(local.end, local.flat), local.end.f)
@@ -83,7 +90,7 @@ class Trail:
         scales, nlp = self.start.scales, self.nlp
         room = xtol / 2 * scales.sizes
         box = np.maximum(nlp.lbx, self.z - room), np.minimum(nlp.ubx, self.z + room)
-        run = ipopt(nlp, self.z, self.engine, scales=scales, boost=_SHARP, max_iter=_ITERATIONS, warm=True, box=box)
+        run = ipopt(nlp, self.z, self.engine, scales=scales, boost=_SHARP, max_iter=self._patience, warm=True, box=box)
         end = self.start.moved_to(run.z, run.lam)
         same = abs(end.f - value) <= end.negligible + FEASIBLE * self.reference.best.slope
         return self.in_users_terms(end, flat=True) if same and end.breach <= FEASIBLE else None

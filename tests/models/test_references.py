@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from twinopt.models import ModelError, engines, solve
+from twinopt.models.cost import instructions
 
 x, y = ca.SX.sym("x"), ca.SX.sym("y")
 z = ca.vertcat(x, y)
@@ -127,3 +128,14 @@ def test_a_start_that_runs_out_of_iterations_below_the_others_is_followed_up(mon
     monkeypatch.setattr("twinopt.models.search.ipopt", cut_short)
     needle = 2.1 + x**2 - 2.6 * ca.exp(-1e4 * (x - 0.7) ** 2)
     assert solve({"x": x, "f": needle}, x0=0.703).objective < 0
+
+
+def test_a_mapped_step_counts_as_often_as_it_runs():
+    y, k = ca.MX.sym("y"), ca.MX.sym("k")
+    step = ca.Function("step", [y, k], [y + ca.sin(k * y) / 100])
+
+    def cost(function):
+        return instructions(ca.Function("f", [k], [ca.sumsqr(function(1, k))]))
+
+    for repeat in (step.map, step.mapaccum):
+        assert cost(repeat(1000)) == pytest.approx(10 * cost(repeat(100)), rel=0.2)

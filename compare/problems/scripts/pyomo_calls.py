@@ -49,6 +49,7 @@ def _listening(original: Any, name: str, recorder: Recorder) -> Any:
             recorder.busy = False
         if found and found.nlp:
             found.pyomo, found.success = True, bool(pyo.check_optimal_termination(results))
+            found.status = str(results.solver.termination_condition)
             loaded = options.get("load_solutions", True) or isinstance(getattr(original, "__self__", None), _StandIn)
             found.x = pyomo_values(model) if loaded else None
         return results

@@ -45,7 +45,7 @@ def listening(path: Path, only: int | None = None) -> Iterator[Recorder]:
         yield recorder
 
 
-def run_script(path: Path, only: int | None = None) -> ScriptRun:
+def run_script(path: Path, only: int | None = None, solves_only: bool = False) -> ScriptRun:
     """As `python script.py` would from its own folder, in a process of its own and without showing plots."""
 
     def work() -> ScriptRun:
@@ -54,7 +54,7 @@ def run_script(path: Path, only: int | None = None) -> ScriptRun:
             sys.modules["matplotlib"].use("Agg")
         with chdir(path.parent), listening(path, only) as recorder:
             names, failure = code.run(path, "__main__")
-            model = None if recorder.calls or failure else _defined_model(path, names)
+            model = None if recorder.calls or failure or solves_only else _defined_model(path, names)
         return ScriptRun(recorder.solves, recorder.calls, failure, model)
 
     if not path.is_file():

@@ -38,6 +38,7 @@ def listen(recorder: Recorder, stack: ExitStack) -> None:
         result = original(*arguments, **named)
         if found:
             found.x, found.success = np.array(result.x, dtype=float).ravel(), bool(result.success)
+            found.status = str(result.get("message", ""))
         return result
 
     stack.enter_context(mock.patch.object(scipy.optimize, "minimize", minimize))

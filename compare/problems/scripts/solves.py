@@ -21,6 +21,7 @@ class Solve:
 
     number  counts all the script's solves, and `call` those from this line
     x       where the solver ended, if it did
+    status  its own word for how it ended
     """
 
     file: str
@@ -32,6 +33,7 @@ class Solve:
     why: str = ""
     x: Array | None = None
     success: bool = False
+    status: str = ""
     gradient: GradientCheck | None = None
     pyomo: bool = False
 

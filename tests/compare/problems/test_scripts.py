@@ -2,8 +2,11 @@
 
 import json
 
+import casadi as ca
 import nbformat
 import pytest
+
+from twinopt.compare import judge, problem
 
 PLOT = "\nimport matplotlib.pyplot as plt\nplt.plot([1, 2])\nplt.show()\n"
 NLPSOL = """
@@ -14,6 +17,12 @@ solver = nlpsol("solver", "ipopt", nlp)
 print(solver(x0=[5, 5], lbx=[2, -inf], lbg=1, ubg=1, p=1)["x"])
 """
 QPSOL = NLPSOL.replace('nlpsol("solver", "ipopt"', 'qpsol("solver", "qpoases"')
+CONIC = """
+import casadi as ca
+H, A = 2 * ca.DM.eye(2), ca.DM([[1, -1]])
+solver = ca.conic("solver", "qpoases", {"h": H.sparsity(), "a": A.sparsity()})
+solver(h=H, g=[0, 0], a=A, lba=1, lbx=[1, -5])
+"""
 STRUCT = """
 import casadi as ca
 from casadi.tools import entry, struct_symMX
@@ -79,7 +88,7 @@ assert all(type(value) is float for value in log)
 """
 
 
-@pytest.mark.parametrize("script", [NLPSOL + PLOT, QPSOL, STRUCT, OPTI, PYOMO, DAE, SCIPY], ids=range(7))
+@pytest.mark.parametrize("script", [NLPSOL + PLOT, QPSOL, CONIC, STRUCT, OPTI, PYOMO, DAE, SCIPY], ids=range(8))
 def test_a_script_is_a_model_and_its_own_solve_is_judged(script, cli, tmp_path):
     (folder := tmp_path / "elsewhere").mkdir()
     (folder / "s.py").write_text(script)
@@ -130,3 +139,18 @@ def test_a_notebook_works_as_a_file_does(cli, tmp_path):
     assert done.status == 0 and "descend(f=fun, df=jac, x_start=x0, lr=0.1)" in done.out
     (tmp_path / "x.csv").write_text("x\n1\n5\n")
     assert "is right" in cli("gradient", "w.ipynb:cost", "w.ipynb:slope", "--at", "x.csv").out
+
+
+def test_a_solver_that_fails_is_quoted_and_a_script_without_one_is_named(cli, refused, tmp_path):
+    (tmp_path / "s.py").write_text(NLPSOL.replace('"ipopt", nlp', '"ipopt", nlp, {"ipopt.max_iter": 0}'))
+    assert "no success (Maximum_Iterations_Exceeded)" in cli("check", "s.py").out
+    (tmp_path / "ode.py").write_text("import casadi as ca\nx = ca.SX.sym('x')\ndae = {'x': x, 'ode': -x}")
+    refused("made no solve", "check", "ode.py")
+
+
+def test_ipopts_relaxed_bound_does_not_fail_a_variable_that_barely_matters():
+    x = ca.SX.sym("x", 3)
+    model = {"x": x, "f": x[0] + x[1] ** 2 + (x[2] - 1e-5) ** 2, "g": x[0] - x[1], "lbg": 1, "ubg": 2}
+    p = problem(model, x0=[2, 0, 1])
+    assert judge(p, [0.5 - 1e-7, -0.5, 1.001e-5]).verdict == "value-only"
+    assert not judge(p, [0.5, -0.5, 1e-2]).ok
