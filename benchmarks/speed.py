@@ -9,6 +9,7 @@ def main(names: list[str]) -> None:
     import against_scipy
     import commands
     import large
+    import trace_cost
 
     everything = (
         against_scipy.same_callables,
@@ -18,6 +19,7 @@ def main(names: list[str]) -> None:
         large.adjoint,
         large.reference,
         large.wafer,
+        trace_cost.trace_cost,
         commands.start_up,
         commands.whole_report,
     )

@@ -14,7 +14,8 @@ from twinopt.handwritten.linalg import Array, max_norm
 from ..problems.form import Form
 from ..problems.minimum import Minimum
 from ..verdicts.promises import Tolerances, is_at
-from .formulas import departure, followed, moves_of
+from .formulas import departure, followed
+from .formulas.moves import moves_of
 from .trace import Trace, Visit, iterates
 
 _GROWN = 10  # times the start's distance from the minimizer, with f above the start's

@@ -16,7 +16,7 @@ _ALONG = 1e-4  # the sine within which a gradient points along the line, so that
 _ON_LINE = 1e-9  # the sine of the angle within which two trial points lie on one search line
 
 
-@dataclass
+@dataclass(slots=True)
 class Visit:
     """A point, with what was evaluated there. `at` counts the evaluations before it."""
 
@@ -39,26 +39,26 @@ class Trace:
         self.recent = deque[Visit](maxlen=min(_TAIL, room))
         self.first: Visit | None = None
         self.best: Visit | None = None
-        self.count = self.gradients = 0
+        self.count, self.gradients, self._lowest = 0, 0, math.inf
 
     def value(self, x: Array, f: float) -> None:
-        visit = Visit(self.count, x, f)
-        self._note(visit)
-        if -math.inf < f < (math.inf if self.best is None else self.best.f):
-            self.best = visit
+        visit = self._noted(Visit(self.count, x, f))
+        if -math.inf < f < self._lowest:
+            self.best, self._lowest = visit, f
 
     def gradient(self, x: Array, g: Array) -> None:
-        visit = Visit(self.count, x, g=g.copy())
-        self._note(visit)
-        self.gradients += 1
+        visit = self._noted(Visit(self.count, x, math.nan, g.copy()))
         self._tail.append(visit)
-        if len(self._head) < self._room:
+        if self.gradients < self._room:
             self._head.append(visit)
+        self.gradients += 1
 
-    def _note(self, visit: Visit) -> None:
+    def _noted(self, visit: Visit) -> Visit:
+        if not self.count:
+            self.first = visit
         self.count += 1
-        self.first = self.first or visit
         self.recent.append(visit)
+        return visit
 
     def stands_still(self, calls: int) -> Visit | None:
         """The first of the last so many gradients, if each was asked for at a point that had come before."""
