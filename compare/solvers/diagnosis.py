@@ -52,7 +52,7 @@ class Run:
     stationarity: float
 
     def __post_init__(self) -> None:
-        self.x0 = self.form.x0 if self.trace.first is None else self.trace.first.x
+        self.x0 = self.form.x0 if self.trace.start is None else self.trace.start
         self.f0, self.f, self.g0 = self.form.fun(self.x0), self.form.fun(self.x), self.form.jac(self.x0)
         self.head, self.tail = self.trace.head, self.trace.tail
         self.at: int | None = None
@@ -74,7 +74,8 @@ class Run:
 
 
 def _uphill_steps(run: Run) -> str | None:
-    after = run.head[1:2] or [visit for visit in run.trace.recent if (visit.x != run.x0).any()][:1]
+    steps = run.head if any(visit.unsure for visit in run.early[1:2]) else run.early
+    after = steps[1:2] or [visit for visit in run.trace.recent if (visit.x != run.x0).any()][:1]
     if not (after and run.trace.gradients and run.g0 @ (after[0].x - run.x0) > 0) or run.f < run.f0:
         return None
     if run.form.constraints or (run.x0 != np.clip(run.x0, run.form.lower, run.form.upper)).any():
@@ -175,7 +176,7 @@ def _stays_outside(run: Run) -> bool:
 
 
 def _stuck(run: Run) -> str | None:
-    recent = list(run.trace.recent)[-_REPEATS:]
+    recent = run.trace.recent[-_REPEATS:]
     size = max(max_norm(recent[-1].x), max_norm(run.x0 - run.best.x)) if recent else 0.0
     if len(recent) == _REPEATS and all(max_norm(v.x - recent[-1].x) <= _STILL * size for v in recent[_REPEATS // 2 :]):
         run.at = recent[0].at

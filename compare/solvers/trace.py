@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,51 +29,67 @@ class Visit:
     unsure: bool = False  # one of them may have been an iterate, whatever the method
 
 
+_Noted = tuple[int, Array, float, Array | None]  # a Visit's fields, which are quicker to keep while the solver runs
+
+
 class Trace:
     """`head` and `tail` hold the points where the gradient was asked for, or all points of a solver that never asks."""
 
     def __init__(self, n: int) -> None:
         room = max(_LEAST, _FLOATS // (2 * n))
         self._room = min(_HEAD, room)
-        self._head: list[Visit] = []
-        self._tail = deque[Visit](maxlen=min(_TAIL, room))
-        self.recent = deque[Visit](maxlen=min(_TAIL, room))
-        self.first: Visit | None = None
-        self.best: Visit | None = None
+        self._head: list[_Noted] = []
+        self._tail = deque[_Noted](maxlen=min(_TAIL, room))
+        self._recent = deque[_Noted](maxlen=min(_TAIL, room))
+        self._best: _Noted | None = None
+        self.start: Array | None = None
         self.count, self.gradients, self._lowest = 0, 0, math.inf
 
     def value(self, x: Array, f: float) -> None:
-        visit = self._noted(Visit(self.count, x, f))
+        noted = self._note(x, f, None)
         if -math.inf < f < self._lowest:
-            self.best, self._lowest = visit, f
+            self._best, self._lowest = noted, f
 
     def gradient(self, x: Array, g: Array) -> None:
-        visit = self._noted(Visit(self.count, x, math.nan, g.copy()))
-        self._tail.append(visit)
+        noted = self._note(x, math.nan, g.copy())
+        self._tail.append(noted)
         if self.gradients < self._room:
-            self._head.append(visit)
+            self._head.append(noted)
         self.gradients += 1
 
-    def _noted(self, visit: Visit) -> Visit:
+    def _note(self, x: Array, f: float, g: Array | None) -> _Noted:
         if not self.count:
-            self.first = visit
+            self.start = x
+        self._recent.append(noted := (self.count, x, f, g))
         self.count += 1
-        self.recent.append(visit)
-        return visit
+        return noted
 
     def stands_still(self, calls: int) -> Visit | None:
         """The first of the last so many gradients, if each was asked for at a point that had come before."""
-        visits = list(self._tail)
+        visits = _visits(self._tail)
         earlier = {visit.x.tobytes() for visit in visits[:-calls]}
         return visits[-calls] if earlier and all(visit.x.tobytes() in earlier for visit in visits[-calls:]) else None
 
     @property
+    def best(self) -> Visit | None:
+        return None if self._best is None else Visit(*self._best)
+
+    @property
+    def recent(self) -> list[Visit]:
+        """The last evaluations of either kind."""
+        return _visits(self._recent)
+
+    @property
     def head(self) -> list[Visit]:
-        return _distinct(self._head)
+        return _distinct(_visits(self._head))
 
     @property
     def tail(self) -> list[Visit]:
-        return _distinct(list(self._tail or self.recent))
+        return _distinct(_visits(self._tail or self._recent))
+
+
+def _visits(noted: Iterable[_Noted]) -> list[Visit]:
+    return [Visit(*fields) for fields in noted]
 
 
 def _distinct(visits: list[Visit]) -> list[Visit]:

@@ -46,10 +46,11 @@ class Fit(NamedTuple):
 
 
 def moves_of(points: list[Visit], form: Form) -> list[Move]:
-    """Up to the first step that a bound may have bent, or that rounding blurs."""
+    """Up to the first step that a bound may have bent, or that rounding blurs. Single precision blurs them all."""
     moves = list[Move]()
-    if all(np.array_equal(visit.x, visit.x.astype(np.float32)) for visit in points[1:]):
-        return moves  # single precision blurs them all
+    single = [np.array_equal(visit.x, visit.x.astype(np.float32)) for visit in points[1:]]
+    if sum(single) > len(single) / 3:  # a round start makes the first few fit single precision, and no more
+        return moves
     for k, (a, b) in enumerate(pairwise(points[: TESTED + 1]), 1):  # a last trial point shows the direction too
         inside = ((form.lower < b.x) & (b.x < form.upper) & (form.lower < a.x) & (a.x < form.upper)).all()
         if a.g is None or b.unsure or not (inside and np.isfinite(a.g @ a.g) and a.g.any()):
