@@ -86,6 +86,7 @@ def _field(axes: Any, field: Mapping[str, Any]) -> None:
     x, y, values = (np.array(field[key], dtype=float) for key in ("x", "y", "values"))
     if "unit" in field:
         axes.figure.colorbar(axes.contourf(x, y, values, 12, cmap="coolwarm"), label=field["unit"])
+        axes.xaxis.set_major_locator(MaxNLocator(3, symmetric=bool(x[0] == -x[-1])))
         return
     finite, outside = values[np.isfinite(values)], np.nan_to_num(np.array(field["outside"], dtype=float), nan=-1.0)
     levels = np.unique(np.quantile(finite, np.linspace(0.08, 0.97, 12) ** 2)) if finite.size else finite

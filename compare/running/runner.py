@@ -1,4 +1,4 @@
-"""Fills in the rows of one problem: its references and solves run side by form, and then each point is judged."""
+"""Fills in the rows of one problem: its references and solves run side by side, and then each point is judged."""
 
 from collections.abc import Callable
 from functools import partial

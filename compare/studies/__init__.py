@@ -15,7 +15,7 @@ STUDIES = {
         "Published results",
         "what the five source texts report, beside what their settings give here, and their misprints.",
     ),
-    "cg": Study(("cg",), "The CG formulas side by form", "seven formulas for β under one line search."),
+    "cg": Study(("cg",), "The CG formulas side by side", "seven formulas for β under one line search."),
     "tolstykh": Study(("tolstykh",), "Tolstykh's tables", "six methods on three quadratics, for n = 2 to 300."),
     "discretization": Study(
         ("discretization",),

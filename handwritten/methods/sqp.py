@@ -27,7 +27,7 @@ _NO_GAIN = 1e-8  # of the violation: an elastic step that gains less has found a
 _NOISE = 1e-14  # the relative rounding error of the merit function
 _LOOSE = 100  # times gtol: that will do once rounding hides every decrease
 _SHORTEST = 1e-10  # step, below which the direction is useless
-_RESTARTS = 5  # of B from the identity, after a search has failed
+_RESTARTS = 5  # of B from W, after a search has failed
 
 
 class Trial(NamedTuple):
@@ -48,11 +48,13 @@ class Sqp:
         self.low = np.concatenate([np.where(constraints.equal, -np.inf, 0.0), np.zeros(self.limits.size)])
         self.high = np.full(self.low.size, np.inf)
         self.lam, self.weights = np.zeros(self.low.size), np.zeros(self.m)
+        inverse = np.array([objective.riesz(e) for e in I])
+        self.W = I if np.array_equal(inverse, I) else np.linalg.inv(inverse)  # the inner product's matrix
         self.restart()
         self._linearize(constraints.values(p.x))
 
     def restart(self) -> None:
-        self.B, self.fresh = np.eye(self.p.x.size), True
+        self.B, self.fresh = self.W, True
 
     def _linearize(self, c: Array) -> None:
         J = self.constraints.jacobian(self.p.x)
@@ -65,7 +67,7 @@ class Sqp:
         self.L, failed = lapack.dpotrf(self.B, lower=True)
         if failed:
             self.restart()
-            self.L = self.B
+            self.L = np.linalg.cholesky(self.B)
         d, lam = self._subproblem(self.c, self.low, self.high)
         left = self._left(d)
         elastic = not (left <= _HOLDS * (self.excess + np.abs(self.A[: self.m]) @ np.abs(d)) + _NOISE).all()
@@ -176,10 +178,7 @@ def _iterate(state: Sqp, record: Record, settings: Settings, ctol: float) -> tup
         d, left, elastic = state.direction()
         residual, feasible = state.residual(), state.is_feasible(ctol)
         gtol = relative * max(max_norm(state.p.g), floor) if settings.gtol is None else settings.gtol
-        hidden = abs(dot(state.p.g, d)) <= _NOISE * abs(state.p.f) and settings.gtol is None
-        if feasible and (
-            residual <= gtol * (_LOOSE if hidden else 1) or (old and small_change(old, state.p, settings))
-        ):
+        if feasible and (residual <= gtol or (old and small_change(old, state.p, settings))):
             return k, Status.CONVERGED
         gain = state.excess.sum() - left.sum()
         if elastic and not feasible and gain <= _NO_GAIN * state.excess.sum() and (state.fresh or gain >= 0):

@@ -131,7 +131,7 @@ ENTRIES = [
         "rod-capped",
         "The rod with a cap on its temperature",
         r",\quad T\le8.8",
-        ("augmented-lagrangian", "sumt"),
+        ("sqp", "augmented-lagrangian", "sumt"),
         4000,
         cap=8.8,
     ),
