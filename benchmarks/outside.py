@@ -25,6 +25,7 @@ from twinopt.handwritten import minimize
 from twinopt.models.read import read
 
 SMALL, MEDIUM = 50, 100
+REPEATS = 7
 # Ours, SciPy's with its options, the kind of model, and the target for the time.
 ROWS: list[tuple[str | None, str, dict[str, float], str, float]] = [
     ("cg-pr+", "CG", {"gtol": 1e-8}, "free", 0.4),
@@ -35,19 +36,25 @@ ROWS: list[tuple[str | None, str, dict[str, float], str, float]] = [
 ]
 
 
-def attempt(solve: Any, nlp: Any, best: float) -> tuple[float, int] | None:
-    """The least time of up to three runs, and the evaluations; None if the model is not solved."""
-    times: list[float] = []
-    while len(times) < 3 and sum(times) < 0.1:
-        begun = time.perf_counter()
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                found = solve()
-        except ValueError:
-            return None
-        times.append(time.perf_counter() - begun)
+def attempts(sides: list[Any], nlp: Any, best: float) -> list[tuple[float, int] | None]:
+    """Each side's least time and its evaluations; None if it does not solve the model. The sides take turns."""
+    evaluations = [_evaluations(solve, nlp, best) for solve in sides]  # which also warms them up
+    times: list[list[float]] = [[] for _ in sides]
+    while all(evaluations) and len(times[0]) < REPEATS and sum(map(sum, times)) < 1:
+        for solve, own in zip(sides, times, strict=True):
+            begun = time.perf_counter()
+            solve()
+            own.append(time.perf_counter() - begun)
+    return [(min(own, default=0.0), count) if count else None for own, count in zip(times, evaluations, strict=True)]
+
+
+def _evaluations(solve: Any, nlp: Any, best: float) -> int | None:
+    try:
+        found = solve()
+    except ValueError:
+        return None
     solved = nlp.f(found.x) <= best + 1e-6 * max(1.0, abs(best)) and breach(nlp, found.x) <= 1e-6
-    return (min(times), found.nfev + found.njev) if solved else None
+    return found.nfev + found.njev if solved else None
 
 
 def models(folder: Path) -> dict[str, list[tuple[str, Any, float]]]:
@@ -71,7 +78,7 @@ def main(folder: Path, only: list[str]) -> None:
         for name, nlp, best in kinds[kind]:
             given = scipy_arguments(nlp)
             sides = partial(minimize, method=ours), partial(scipy.optimize.minimize, method=peer, options=options)
-            results[name] = [attempt(partial(side, **given), nlp, best) for side in sides], max(nlp.n, nlp.m)
+            results[name] = attempts([partial(side, **given) for side in sides], nlp, best), max(nlp.n, nlp.m)
         both = [(a, b) for (a, b), size in results.values() if a and b and size <= SMALL]
         solved = [sum(bool(pair[k]) for pair, _ in results.values()) for k in (0, 1)]
         evaluations = geometric_mean(a[1] / b[1] for a, b in both)
@@ -81,5 +88,5 @@ def main(folder: Path, only: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with threadpool_limits(1), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         main(Path(sys.argv[1]), sys.argv[2:])

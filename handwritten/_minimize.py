@@ -17,6 +17,7 @@ from .scipy_calls import SCHEMES, complex_step, is_approximated, listener, own_m
 from .settings import Settings
 
 _SHARED = frozenset(field.name for field in fields(Settings)) - {"callback"}
+_DEFAULTS = Settings()
 
 
 def minimize(
@@ -75,7 +76,8 @@ def minimize(
         chosen.check(objective)
         for name in given.keys() - _SHARED - chosen.options:
             raise unknown(f"{chosen.name} option", name, _SHARED | chosen.options | {"inner_product"})
-        settings = Settings(callback=listener(callback), **{k: v for k, v in given.items() if k in _SHARED})
+        shared = {name: value for name, value in given.items() if name in _SHARED}
+        settings = Settings(callback=listener(callback), **shared) if shared or callback else _DEFAULTS
         result = chosen.solve(objective, x, settings, **{k: v for k, v in given.items() if k not in _SHARED})
     if shown:
         print(f"{chosen.name}: {result.message} f = {result.fun:.10g}, {result.nit} iterations, {result.nfev} values.")

@@ -1,7 +1,6 @@
 """A descent method is a direction and a step rule: xₖ₊₁ = P(xₖ + tₖdₖ)."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -44,12 +43,11 @@ class _Descent:
         if name not in STEP_RULES:
             raise unknown("step rule", name, STEP_RULES)
         self.direction, self.objective, self.rule = direction, direction.objective, STEP_RULES[name]
-        self.settings = settings if settings.c2 else replace(settings, c2=max(direction.c2, settings.c1**0.5))
+        self.settings = settings.with_default_c2(direction.c2)
         self.last_step = self.last_change = self.noise = self.largest_f = 0.0
 
     def __call__(self, p: Point) -> Point | Status:
-        free = self.objective.free(p.x, p.g)
-        g = p.g if free is None else np.where(free, p.g, 0.0)
+        free, g = self.objective.split(p.x, p.g)
         self.largest_f = max(self.largest_f, abs(p.f))
         d = self.direction(p, g, free)
         if isinstance(d, Status):
@@ -73,7 +71,7 @@ class _Descent:
             slope = dot(p.g, d)
         if not math.isfinite(slope) or (slope >= 0 and self.settings.safeguard):
             return Status.LINE_SEARCH_FAILED
-        line = Line(self.objective, p, d, slope, max(self.noise, 1e-13 * abs(p.f)))
+        line = Line(self.objective, p, d, slope, max(self.noise, 1e-13 * abs(p.f)), touches=free is not None)
         trial = self.rule(line, 1.0 if scaled else self._guess(p, d, slope), self.last_step, self.settings)
         if not isinstance(trial, Trial):
             self.last_step = self.last_change = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .errors import InputError
-from .linalg import Array, Operator, as_sparse, positive_solver
+from .linalg import Array, Operator, as_sparse, every, positive_solver
 
 Box = tuple[Array, Array]
 
@@ -21,7 +21,7 @@ def read_start(x0: Any) -> Array:
         raise InputError("x0 must be a real number or a vector of real numbers") from None
     if x.size == 0 or x.squeeze().ndim > 1:
         raise InputError(f"x0 must be a non-empty vector, not an array of shape {x.shape}")
-    if not np.isfinite(x).all():
+    if not every(np.isfinite(x)):
         raise InputError("x0 has NaN or infinite entries")
     return x.ravel()
 
@@ -39,11 +39,11 @@ def read_bounds(bounds: Any, n: int) -> Box | None:
         lower, upper = (np.full(n, np.asarray(side, dtype=float)) for side in sides)
     except (TypeError, ValueError):
         raise InputError(f"bounds must be {n} (low, high) pairs, or have .lb and .ub of length {n}") from None
-    bad = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
-    if bad.any():
-        i = int(np.argmax(bad))
+    roomy = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    if not every(roomy):
+        i = int(np.argmin(roomy))
         raise InputError(f"bounds[{i}] leaves no room: the lower bound is {lower[i]:g}, the upper {upper[i]:g}")
-    return (lower, upper) if np.isfinite(lower).any() or np.isfinite(upper).any() else None
+    return None if every(lower == -np.inf) and every(upper == np.inf) else (lower, upper)
 
 
 def read_inner_product(W: Any, n: int) -> Operator:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .linalg import Array, dot, every
+from .linalg import Array, dot
 from .objective import Objective, Point
 from .result import Status
 
@@ -23,20 +23,21 @@ class Trial:
 
 
 class Line:
-    """φ and φ′ from a point along d. Differences of f below `noise` are taken to be rounding."""
+    """φ and φ′ from a point along d, which `touches` a bound or not. Differences of f below `noise` are rounding."""
 
-    def __init__(self, objective: Objective, start: Point, d: Array, slope: float, noise: float) -> None:
+    def __init__(self, objective: Objective, start: Point, d: Array, slope: float, noise: float, touches: bool) -> None:
         self.objective, self.start, self.d, self.noise = objective, start, d, noise
         self.origin = Trial(0.0, start.x, start.f, False, start.g, slope)
-        self.touches = objective.room(start.x) is not None
-        self.failure = Status.LINE_SEARCH_FAILED
+        self.touches, self.failure = touches, Status.LINE_SEARCH_FAILED
 
     def at(self, t: float) -> Trial:
         """φ(t)."""
-        x = straight = self.start.x + (self.d if t == 1.0 else t * self.d)
+        x, bent = self.start.x + (self.d if t == 1.0 else t * self.d), False
         if self.touches or self.objective.room(x) is not None:
-            x = self.objective.project(straight)
-        trial = Trial(t, x, self.objective.value(x), x is not straight and not every(x == straight))
+            projected = self.objective.project(x)
+            if bent := projected.tobytes() != x.tobytes():
+                x = projected
+        trial = Trial(t, x, self.objective.value(x), bent)
         if not math.isfinite(trial.f):
             self.failure = Status.NON_FINITE_OBJECTIVE
         elif self.failure is Status.NON_FINITE_OBJECTIVE and trial.f > self.start.f + self.noise:
@@ -77,4 +78,4 @@ class Line:
             return math.inf
         room = np.where(self.d > 0, self.objective.box[1], self.objective.box[0]) - self.start.x
         room += np.sign(self.d) * 4 * np.spacing(np.abs(self.start.x) + np.abs(room))
-        return float(np.nanmin(np.where(self.d != 0, room / self.d, np.inf), initial=np.inf))
+        return float(np.fmin.reduce(room / self.d, where=self.d != 0, initial=np.inf))

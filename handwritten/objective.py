@@ -51,6 +51,7 @@ class Objective:
     nhev: int = 0
     best: tuple[float, Array | None] = (math.inf, None)
     _last: tuple[Array, Room | None] | None = field(default=None, init=False, repr=False)
+    _split: tuple[Room, Array, tuple[Array, Array]] | None = field(default=None, init=False, repr=False)
 
     def value(self, x: Array) -> float:
         """f(x); NaN outside its domain."""
@@ -140,15 +141,19 @@ class Objective:
             self._last = x, None if every(down) and every(up) else (down, up)
         return self._last[1]
 
-    def free(self, x: Array, g: Array) -> Array | None:
-        """False for each variable that the gradient presses against its bound. None where x is on no bound."""
-        room = self.room(x)
-        return None if room is None else (room[0] | (g < 0.0)) & (room[1] | (g > 0.0))
+    def split(self, x: Array, g: Array) -> tuple[Array | None, Array]:
+        """The mask of the variables that g does not press against a bound, and the projected gradient, which is g
+        on those and zero elsewhere. The mask is None where x is on no bound."""
+        if (room := self.room(x)) is None:
+            return None, g
+        if self._split is None or self._split[0] is not room or self._split[1] is not g:
+            free = (room[0] | (g < 0.0)) & (room[1] | (g > 0.0))
+            self._split = room, g, (free, np.where(free, g, 0.0))
+        return self._split[2]
 
     def projected(self, x: Array, g: Array) -> Array:
         """The projected gradient: g, with zeros where a bound holds."""
-        free = self.free(x, g)
-        return g if free is None else np.where(free, g, 0.0)
+        return self.split(x, g)[1]
 
     def _vector(self, values: Any, name: str) -> Array:
         try:

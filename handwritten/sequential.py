@@ -136,7 +136,7 @@ def _lagrangian_gradient(
     J, lam = constraints.jacobian(p.x)[active], estimate[active]
     r = p.g + J.T @ lam
     if active.size and np.isfinite(r).all():
-        free = objective.free(p.x, r)
+        free = objective.split(p.x, r)[0]
         A, b = (J.T, r) if free is None else (J.T[free], r[free])
         if b.size:
             lam = lam - (lsqr(A, b, atol=1e-14, btol=1e-14) if sparse.issparse(A) else np.linalg.lstsq(A, b))[0]

@@ -51,6 +51,12 @@ class Settings:
         require("c2", self.c2, lambda v: self.c1 < v < 1, "between c1 and 1")
         require("norm", self.norm, lambda v: v in (2, math.inf), "2 or inf")
 
+    def with_default_c2(self, c2: float) -> "Settings":
+        """With a method's own c₂, unless one was given. It is kept above c₁, so nothing needs checking again."""
+        settings = object.__new__(Settings)
+        vars(settings).update(vars(self), c2=self.c2 or max(c2, self.c1**0.5))
+        return settings
+
 
 def require(name: str, value: Any, holds: Callable[[Any], bool], wanted: str) -> None:
     """Refuse an option that is given but is not the number wanted."""

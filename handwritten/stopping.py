@@ -47,7 +47,7 @@ class Stopping:
         self.gradient_norm = self.norm(g)
         if not math.isfinite(self.gradient_norm) or (g is not new.g and math.isnan(dot(new.g, new.g))):
             return Status.NON_FINITE_GRADIENT
-        if self.gradient_norm <= self.gtol or (old is not None and small_change(old, new, s)):
+        if self.gradient_norm <= self.gtol or ((s.ftol or s.xtol) and old is not None and small_change(old, new, s)):
             return Status.UNBOUNDED if self._ran_away(new) else Status.CONVERGED
         if k == self._milestone_at:
             if self._still_falling(self._milestone, new) or self._ran_away(new):

@@ -13,6 +13,7 @@ from ..result import Result
 from ..settings import Settings, require
 
 _FEWEST, _MOST = 10, 50  # pairs, by default
+_ROUNDING = 1e-12  # a slope that changes by this share of itself shows no curvature
 _CHEAP = 5000  # numbers in a matrix, up to which a product with it costs less than Python's call of it
 
 
@@ -23,8 +24,6 @@ class LimitedBfgs(Direction):
     H = (I − ZYᵀ)H₀(I − YZᵀ) + ZDZᵀ. The columns of Y are the y, and D holds the yᵀs. Those of Z are the z, each
     multiplied by I − zyᵀ for every later pair. This is the two-loop recursion, with a matrix product for each loop.
     """
-
-    c2 = 0.6  # the textbook has 0.9. Closer searches save more iterations than they cost, most of all on quadratics
 
     def __init__(self, objective: Objective, memory: int) -> None:
         super().__init__(objective)
@@ -44,7 +43,8 @@ class LimitedBfgs(Direction):
         if free is not None:  # so that the pair describes the Hessian of the free variables
             y = np.where(free, y, 0.0)
         ys, yy = ddot(y, s), ddot(y, self.objective.riesz(y))
-        if not (0 < ys < math.inf and 0 < yy < math.inf):  # the update would not be positive definite
+        least = _ROUNDING * abs(ddot(old.g, s)) if self.objective.room(new.x) else 0.0  # a bound may have cut the step
+        if not (least < ys < math.inf and 0 < yy < math.inf):  # the update would not be positive definite
             return
         z, oldest = s / ys, self.count % self.memory
         dger(-1.0, z, y.dot(self.Z), 1, 1, self.Z, 1, 1, 1)  # Z ← (I − zyᵀ)Z, in place
@@ -61,7 +61,8 @@ def lbfgs(objective: Objective, x0: Array, settings: Settings, *, memory: int | 
     """Limited-memory BFGS, projected on the bounds.
 
     memory  the pairs (s, y) that are kept: 50 up to 100 variables, where they cost nothing, and 10 from 500 on
-    Default step: wolfe with c2 = 0.6. Stops where the projected gradient has norm ≤ gtol.
+    Default step: wolfe with c2 = 0.4, which saves more iterations than it costs beside the textbook's 0.9.
+    Stops where the projected gradient has norm ≤ gtol.
     """
     require("memory", memory, lambda m: m >= 1, "at least 1")
     pairs = min(max(_FEWEST, _CHEAP // objective.n), _MOST) if memory is None else int(memory)
