@@ -21,6 +21,7 @@ from .settings import Settings, require
 from .stopping import small_change
 
 _BALANCED = 1e-7  # of the single pulls: less than the gradients of independent constraints cancel to
+_FRUITLESS = 4  # subproblems that run out of iterations without halving the error; each further one is stiffer still
 _FATAL = (Status.NON_FINITE_GRADIENT, Status.NON_FINITE_HESSIAN, Status.ZERO_GRADIENT_ENTRY, Status.NOT_CONVEX)
 
 
@@ -84,7 +85,7 @@ def solve_sequence(
             return record.result(k, p, cause)
     term, floor = make_term(constraints, max_norm(p.g) or 1.0), min(1.0, size(p.g)) or 1.0
     shared = replace(settings, maxiter=2000, maxfun=None, ftol=None, xtol=None, history=False, callback=None)
-    status, idle = None, 0
+    status, idle, fruitless, least_error = None, 0, 0, math.inf
     while status is None and k < (100 if settings.maxiter is None else settings.maxiter):
         gtol = (1e-8 if objective.jac else 1e-6) * max(size(p.g), floor) if settings.gtol is None else settings.gtol
         sub = inner(_merit(objective, constraints, term), p.x, replace(shared, gtol=gtol / 2))
@@ -101,10 +102,17 @@ def solve_sequence(
             gtol = (1e-8 if objective.jac else 1e-6) * max(size(p.g), floor)
         status = record.add(k, p, residual)
         idle = idle + 1 if max_norm(p.x - old.x) <= 1e-14 * max_norm(p.x) else 0
+        error = max(residual / gtol, max_norm(constraints.excess(c)) / ctol) if gtol and ctol else 0.0
+        if error <= least_error / 2:
+            fruitless, least_error = 0, error
+        elif sub.status is Status.MAX_ITERATIONS:
+            fruitless += 1
         if feasible and (residual <= gtol or small_change(old, p, settings)):
             status = Status.CONVERGED
         elif sub.status in _FATAL:
             status = sub.status
+        elif fruitless >= _FRUITLESS:
+            status = Status.STALLED
         elif idle >= 20 or (not feasible and _least_violation(objective, constraints, p.x, c) and k > 2):
             status = Status.STALLED if feasible else Status.INFEASIBLE
         term.tighten(c)

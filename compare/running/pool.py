@@ -1,5 +1,6 @@
 """Worker processes with hard timeouts, which leave nothing behind."""
 
+import faulthandler
 import importlib
 import multiprocessing
 import os
@@ -93,6 +94,7 @@ def _isolate(owner: int) -> None:
     for descriptor in (0, 1, 2):
         os.dup2(silence, descriptor)
     sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
+    faulthandler.disable()  # it writes to a descriptor of its own
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform != "win32":
         os.setsid()

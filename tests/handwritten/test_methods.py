@@ -120,3 +120,16 @@ def test_lbfgs_takes_the_directions_of_the_textbooks_dense_updates(memory):
             H = V @ H @ V.T + np.outer(s, s) / (s @ y)
         d = -H @ jac(x[k])
         assert S[k] / np.linalg.norm(S[k]) == pytest.approx(d / np.linalg.norm(d), abs=1e-8)
+
+
+def test_a_sequence_of_unsolved_subproblems_is_given_up_and_sqp_uses_the_inner_product():
+    weights = np.geomspace(1, 1e8, 30)
+    given = {"jac": lambda x: weights * x, "constraints": {"type": "eq", "fun": lambda x: x.sum() - 1}}
+
+    def solve(method, **options):
+        return minimize(lambda x: weights @ x**2 / 2, np.ones(30), method=method, **given, **options)
+
+    starved = solve("augmented-lagrangian", inner_options={"maxiter": 2})
+    assert (starved.status, starved.success) == ("stalled", False) and starved.nit < 30
+    scaled = solve("sqp", inner_product=weights)
+    assert scaled.success and scaled.nit <= 2 < solve("sqp").nit
