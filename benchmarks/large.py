@@ -17,7 +17,7 @@ from twinopt.handwritten import minimize
 from twinopt.handwritten.problems.base import ControlProblem
 from twinopt.models import engines
 
-ENGINES = sorted({"casadi", engines.choose(None)})
+ENGINES = ["casadi", "cyipopt"] if engines.choose(None) == engines.BY_SIZE else ["casadi"]
 PEAK = "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024 / 1e9)"  # needs Linux
 
 
