@@ -19,6 +19,7 @@ from twinopt.compare.problems.problem import pair_of
 from twinopt.handwritten import minimize
 
 BUDGET = 50_000
+STEADY = 5.0  # seconds, from which one run is as good as a median
 OUR_CG = ("cg-hz", "cg-pr+", "cg-frr")
 
 
@@ -61,7 +62,8 @@ def _race(entrants: dict[str, Entrant | None]) -> dict[str, float]:
     running = {name: entrant.prepare for name, entrant in entrants.items() if entrant}
     with warnings.catch_warnings(action="ignore"):
         first = medians(running, 1)
-        return medians(running, 9 if sum(first.values()) < 0.3 else 3)
+        seconds = sum(first.values())
+        return first if seconds > STEADY else medians(running, 9 if seconds < 0.3 else 3)
 
 
 def same_callables() -> None:

@@ -27,6 +27,6 @@ def whole_report() -> None:
             for command in ("run", "study"):
                 _run(TWINOPT, command, "--jobs", jobs, "--out", out)
 
-    times = medians({jobs: (lambda jobs=jobs: partial(cold, jobs)) for jobs in "12"}, 3)
+    times = medians({jobs: (lambda jobs=jobs: partial(cold, jobs)) for jobs in "12"}, 1)
     report("the whole report on 2 cores, seconds", times["2"], 180)
     report("--jobs 1 / --jobs 2", times["1"] / times["2"], 1.6, True)

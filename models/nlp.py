@@ -192,7 +192,7 @@ class Nlp:
         if not self.alike:
             return []
         controls = np.arange(self.n) if self.controls is None else self.controls
-        return [controls, np.setdiff1d(np.arange(self.n), controls)]
+        return [controls, np.delete(np.arange(self.n), controls)]
 
     @cached_property
     def operations(self) -> float:

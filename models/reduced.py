@@ -30,12 +30,12 @@ class Reduced:
         self.nlp = nlp
         self.controls = np.arange(nlp.n) if nlp.controls is None else nlp.controls
         limited = np.isfinite(nlp.limits[0]) | np.isfinite(nlp.limits[1])
-        self.states = np.setdiff1d(np.flatnonzero(nlp.lbx < nlp.ubx), self.controls)
+        self.states = np.delete(np.arange(nlp.n), np.r_[self.controls, np.flatnonzero(nlp.lbx == nlp.ubx)])
         self.equations = np.zeros(0, int)
         if self.states.size:
             self.states = self.states[~nlp.unused[self.states]]
             self.equations = self._match()
-        candidates = np.r_[self.states, nlp.n + np.setdiff1d(np.arange(nlp.m), self.equations)]
+        candidates = np.r_[self.states, nlp.n + np.delete(np.arange(nlp.m), self.equations)]
         self.others = candidates[limited[candidates]]
         self._z, self._solved = np.clip(nlp.x0, nlp.lbx, nlp.ubx), False
         self._lu: tuple[SuperLU, Matrix] | None = None  # at _z
@@ -49,7 +49,7 @@ class Reduced:
         nlp, (rows, columns) = self.nlp, self.nlp.numeric[1].structure()
         equal = np.flatnonzero(nlp.lbg == nlp.ubg)
         pattern = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(nlp.m, nlp.n))[equal][:, self.states]
-        if equal.size == self.states.size and np.unique(pattern.indices).size == equal.size:
+        if equal.size == self.states.size and np.bincount(pattern.indices, minlength=equal.size).all():
             return equal
         matched = maximum_bipartite_matching(pattern, perm_type="row")
         for j in self.states[matched < 0][:1]:

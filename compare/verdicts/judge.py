@@ -42,7 +42,9 @@ def pass_verdict(
 ) -> Judgement:
     """Without an engine no model is built, and only the reference's own minima are known."""
     if not np.isfinite(x).all():
-        return Judgement(Verdict.ERROR, f"the point has {np.count_nonzero(~np.isfinite(x))} NaN or infinite entries")
+        return Judgement(
+            Verdict.ERROR, f"the point is NaN or infinite in {np.count_nonzero(~np.isfinite(x))} of its entries"
+        )
     with np.errstate(all="ignore"):
         if not reference.public.success:
             return Judgement(Verdict.NO_REFERENCE, reference.public.message, False, p.sense * p.exact_form().fun(x))

@@ -107,12 +107,16 @@ def find_vector(rows: list[Row], n: int, names: Sequence[str], wrapped: bool) ->
     if wrapped and len(values) == n and None not in values and not indexed and (ragged or rows[-1].indented):
         return Reading(np.array(values))
     width = max(len(row.cells) for row in rows)
-    held = f"{len(rows)} numbers" if width == 1 else f"{len(rows)} rows of up to {width} cells"
+    held = _counted(len(rows), "number") if width == 1 else f"{_counted(len(rows), 'row')} of up to {width} cells"
     if len(rows) == n:
         short = min(rows, key=lambda row: len(row.cells))
-        raise UsageError(f"line {short.line} has {len(short.cells)} cells, and another line {width}")
+        raise UsageError(f"line {short.line} has {_counted(len(short.cells), 'cell')}, and another line {width}")
     below = f" below the header {' '.join(header)[:40]!r}" if header else ""
     raise UsageError(f"it holds {held}{below}, and the problem has {n} variables, for one row or one column")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _from_row(row: Row, header: list[str], n: int, names: Sequence[str]) -> Array:
@@ -127,7 +131,7 @@ def _from_row(row: Row, header: list[str], n: int, names: Sequence[str]) -> Arra
         )
     if len(values) != n:
         after = f" after the label {row.cells[0][:40]!r}" if row.values[0] is None else ""
-        raise UsageError(f"it holds {len(values)} numbers{after}, and the problem has {n} variables")
+        raise UsageError(f"it holds {_counted(len(values), 'number')}{after}, and the problem has {n} variables")
     return in_order(np.array(values), header[-n:], names) if len(header) >= n else np.array(values)
 
 
