@@ -22,7 +22,8 @@ def page(rows: list[Record]) -> list[Block]:
     blocks = [
         text(
             "All methods get the same functions, gradient tolerance and budget, and the Newton methods on both sides "
-            "get Hessian products. Ours also get the problem's inner product, for which SciPy has no argument. A "
+            "get Hessian products. Under constraints SciPy's get 10,000 iterations, and ours their own defaults. "
+            "Ours also get the problem's inner product, for which SciPy has no argument. A "
             "solve counts only if it is verified. Evaluations are those of the objective, the gradient and Hessian "
             "products together. Times come from one run each, so they are rough. The profiles follow Dolan and Moré, "
             "Benchmarking optimization software with performance profiles, and Moré and Wild, Benchmarking "
