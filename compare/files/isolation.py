@@ -54,16 +54,21 @@ def isolated(work: Callable[[], T], what: str, own_group: bool = True) -> T:
     return cast(T, value)
 
 
+def silence_process() -> None:
+    """Cut this process off from the terminal for good, its compiled code and its crash report included."""
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    for descriptor in (0, 1, 2):
+        os.dup2(nowhere, descriptor)
+    sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
+    faulthandler.disable()  # it writes to a descriptor of its own
+
+
 def _serve(work: Callable[[], Any], sender: Any, own_group: bool) -> NoReturn:
     try:
         if own_group:
             os.setpgid(0, 0)
-        silence = os.open(os.devnull, os.O_RDWR)
-        for descriptor in (0, 1, 2):
-            os.dup2(silence, descriptor)
-        sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
+        silence_process()
         sys.dont_write_bytecode = True
-        faulthandler.disable()  # it writes to a descriptor of its own
         try:
             answer = False, work()
         except BaseException as error:

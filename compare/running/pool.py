@@ -1,6 +1,5 @@
 """Worker processes with hard timeouts, which leave nothing behind."""
 
-import faulthandler
 import importlib
 import multiprocessing
 import os
@@ -19,6 +18,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from ..errors import UsageError, summary
+from ..files.isolation import silence_process
 from .work import Executor, Failure, guarded
 
 _POLL = 0.05
@@ -90,11 +90,7 @@ def _unpack_and_run(job: bytes) -> Any:
 
 def _isolate(owner: int) -> None:
     """Silence the worker, give it one BLAS thread, and tie it and its children to the owner's life."""
-    silence = os.open(os.devnull, os.O_RDWR)
-    for descriptor in (0, 1, 2):
-        os.dup2(silence, descriptor)
-    sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
-    faulthandler.disable()  # it writes to a descriptor of its own
+    silence_process()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform != "win32":
         os.setsid()
