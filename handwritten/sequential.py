@@ -97,12 +97,13 @@ def solve_sequence(
             continue
         old, p, c = p, objective.point(sub.x), constraints.values(sub.x)
         residual = size(_lagrangian_gradient(objective, constraints, p, c, term.multipliers(c), ctol))
-        feasible = max_norm(constraints.excess(c)) <= ctol
+        violation = max_norm(constraints.excess(c))
+        feasible = violation <= ctol
         if settings.gtol is None:
             gtol = (1e-8 if objective.jac else 1e-6) * max(size(p.g), floor)
         status = record.add(k, p, residual)
         idle = idle + 1 if max_norm(p.x - old.x) <= 1e-14 * max_norm(p.x) else 0
-        error = max(residual / gtol, max_norm(constraints.excess(c)) / ctol) if gtol and ctol else 0.0
+        error = max(residual / gtol, violation / ctol) if gtol and ctol else 0.0
         if error <= least_error / 2:
             fruitless, least_error = 0, error
         elif sub.status is Status.MAX_ITERATIONS:
