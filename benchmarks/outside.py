@@ -22,7 +22,7 @@ from timing import report
 from trial import breach
 
 from twinopt.handwritten import minimize
-from twinopt.models.read import read
+from twinopt.models.reading.read import read
 
 SMALL, MEDIUM = 50, 100
 REPEATS = 7

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from timing import report
 
 from twinopt.compare import judge, problem
-from twinopt.models.read import read
+from twinopt.models.reading.read import read
 
 
 def shooting(steps: int = 40) -> dict[str, Any]:

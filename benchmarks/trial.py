@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from twinopt.compare import judge, problem
 from twinopt.models.nlp import Nlp
-from twinopt.models.read import read
+from twinopt.models.reading.read import read
 
 VISIBLE = 1e-3  # a relative error in f that no reader would call a match
 BROKEN = 1e-5  # a breach, over the largest term of its row or over 1, that no reader would call feasible

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import casadi as ca
 import numpy as np
@@ -17,7 +17,6 @@ from .errors import ModelError
 from .nlp import Nlp
 from .numeric import silenced
 from .result import Array
-from .scales import Scales
 
 BY_SIZE = "by-size"
 MAX_ITERATIONS = 3000
@@ -78,6 +77,15 @@ class Run:
         return replace(other, iterations=iterations, evaluations=(f, gradient, hessian), seconds=seconds, z0=self.z0)
 
 
+class Sized(Protocol):
+    """The sizes of the variables, and the reach of each entry of (z, g(z))."""
+
+    @property
+    def sizes(self) -> Array: ...
+    @property
+    def reach(self) -> Array: ...
+
+
 class _Units(NamedTuple):
     """IPOPT sees objective·f and rows·g, as functions of z/sizes."""
 
@@ -122,7 +130,7 @@ def ipopt(
     engine: str,
     *,
     plain: bool = False,
-    scales: Scales | None = None,
+    scales: Sized | None = None,
     scale: float | None = None,
     boost: float = 1.0,
     max_iter: int = MAX_ITERATIONS,

@@ -2,6 +2,7 @@ import ast
 import graphlib
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -84,9 +85,9 @@ def modules(folder):
     return graph
 
 
-def upward(graph):
+def upward(graph, rooms=ROOMS):
     def floor(module):
-        return ROOMS.index(module.split(".")[1])
+        return [*rooms, module.split(".")[1]].index(module.split(".")[1])  # a loose file lies below every room
 
     pairs = ((a, b) for a, imported in graph.items() for b in imported if "." in a and "." in b)
     return [(a, b) for a, b in pairs if floor(b) < floor(a)]
@@ -94,6 +95,7 @@ def upward(graph):
 
 def test_a_room_imports_only_those_below_it():
     assert not upward(modules("compare"))
+    assert not upward(modules("models"), ["problems", "solving", "reading", "confirming"])
     assert upward({"compare.files.code": {"compare.verdicts.judge"}})
 
 
@@ -104,6 +106,12 @@ def test_no_imports_run_in_a_circle(folder):
     user, used = next((a, min(imported)) for a, imported in graph.items() if imported)
     with pytest.raises(graphlib.CycleError):
         graphlib.TopologicalSorter(graph | {used: {user}}).prepare()
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    files = [file for folder in ("compare", *BANNED) for file in (ROOT / folder).rglob("*.py")]
+    assert set(listed) == {".".join(["twinopt", *file.parent.relative_to(ROOT).parts]) for file in files}
 
 
 def test_no_file_reaches_into_the_private_members_of_another():

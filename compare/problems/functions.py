@@ -9,7 +9,7 @@ from twinopt.handwritten.constraints import functions_of
 from twinopt.handwritten.inputs import read_bounds, read_start
 from twinopt.handwritten.linalg import as_shape
 from twinopt.models.nlp import Nlp
-from twinopt.models.tracing.twin import Part, trace
+from twinopt.models.reading.tracing.twin import Part, trace
 
 from ..errors import UsageError, summary
 from .user_model import UserPair

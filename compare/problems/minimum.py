@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from twinopt.handwritten.linalg import Array
-from twinopt.models.scales import PROBE, Scales, measure, with_sizes
+from twinopt.models.confirming.scales import PROBE, Scales, measure, with_sizes
 
 from ..files.records import Record
 from .pair import Pair
 
 if TYPE_CHECKING:
-    from twinopt.models.kkt import Point
+    from twinopt.models.confirming.kkt import Point
 
 DEFAULT_FTOL = 1e-6
 

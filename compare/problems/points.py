@@ -47,7 +47,7 @@ def native_point(pair: Pair, result: Any) -> Array:
 def _library_values(result: Any) -> Array | None:
     """Their readers are imported here, for the start-up time."""
     if type(result).__name__ in ("OptiSol", "Opti"):
-        from twinopt.models.read_casadi import opti_values
+        from twinopt.models.reading.read_casadi import opti_values
 
         return (
             opti_values(result.opti, result)
@@ -55,7 +55,7 @@ def _library_values(result: Any) -> Array | None:
             else opti_values(result, result.debug)
         )
     if hasattr(result, "component_data_objects"):
-        from twinopt.models.read_pyomo import pyomo_values
+        from twinopt.models.reading.read_pyomo import pyomo_values
 
         return pyomo_values(result)
     return None

@@ -15,7 +15,7 @@ from .minimum import Minimum, catalogue_minimum, minimum_at
 from .pair import Pair
 
 if TYPE_CHECKING:
-    from twinopt.models.search import Effort
+    from twinopt.models.solving.search import Effort
 
 
 @dataclass
@@ -61,7 +61,7 @@ def public_reference(record: Record) -> Reference:
 def reference_of(pair: Pair, model: str | None = None, engine: str | None = None, **effort: Any) -> ScaledReference:
     """The pair's reference, which is earned once, and again for another number of `starts`. See `Effort`."""
     from twinopt.models.engines import choose  # for the start-up time: these import CasADi
-    from twinopt.models.search import Effort
+    from twinopt.models.solving.search import Effort
 
     chosen, used, wanted = model or pair.models[0], choose(engine), Effort(**effort)
     if chosen not in pair.models:
@@ -76,7 +76,7 @@ def reference_of(pair: Pair, model: str | None = None, engine: str | None = None
 
 def _earn(pair: Pair, model: str, engine: str, effort: "Effort") -> ScaledReference:
     """Solve the model, and compare it with the problem's other forms."""
-    from twinopt.models.reference import solve_nlp
+    from twinopt.models.solving.reference import solve_nlp
 
     nlp = pair.nlp(model)
     full, best = solve_nlp(nlp, engine, effort)
@@ -114,7 +114,7 @@ def restore(pair: Pair, public: Reference) -> ScaledReference:
     flat = not str(public.evidence.get("curvature")).startswith("positive")
     if pair.alike:
         return ScaledReference(public, np.zeros(0), np.zeros(0), catalogue_minimum(pair, public.x, flat))
-    from twinopt.models.kkt import survey  # for the start-up time: it imports CasADi
+    from twinopt.models.confirming.kkt import survey  # for the start-up time: it imports CasADi
 
     reduced = pair.reduced
     nlp, z = reduced.nlp, reduced.lift(public.x)

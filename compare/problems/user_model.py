@@ -11,8 +11,8 @@ import numpy as np
 from twinopt.handwritten.constraints import read_constraints
 from twinopt.handwritten.linalg import SQP_VARIABLES, Array
 from twinopt.models.nlp import Nlp
-from twinopt.models.read import read
-from twinopt.models.read_casadi import positions
+from twinopt.models.reading.read import read
+from twinopt.models.reading.read_casadi import positions
 
 from ..errors import UsageError, summary, unknown
 from ..taylor.check import check_claim

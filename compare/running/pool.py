@@ -73,7 +73,7 @@ class Pool(Executor):
 
 def _preload() -> None:
     """Imports are not charged to a job's time limit."""
-    for name in ("scipy.optimize", "twinopt.models.reference", "twinopt.compare.running.jobs"):
+    for name in ("scipy.optimize", "twinopt.models.solving.reference", "twinopt.compare.running.jobs"):
         importlib.import_module(name)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from twinopt.models.engines import choose
-from twinopt.models.search import Effort
+from twinopt.models.solving.search import Effort
 
 from ..errors import UsageError
 from ..verdicts.promises import Tolerances

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from twinopt.handwritten.linalg import Array
-from twinopt.models.scales import PROBE
+from twinopt.models.confirming.scales import PROBE
 
 from ..errors import UsageError
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from twinopt.handwritten.linalg import Array
+from twinopt.models.confirming.scales import Scales
 from twinopt.models.linalg import Saddle
-from twinopt.models.scales import Scales
 
 from ..problems.form import Form
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from twinopt.handwritten.linalg import Array
-from twinopt.models.scales import SAME_DIGITS
+from twinopt.models.confirming.scales import SAME_DIGITS
 
 from ..errors import UsageError
 from ..problems.minimum import DEFAULT_FTOL, Minimum

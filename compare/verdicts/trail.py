@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from twinopt.handwritten.linalg import Array
-from twinopt.models.curvature import examine, undercuts
+from twinopt.models.confirming.curvature import examine, undercuts
+from twinopt.models.confirming.kkt import FEASIBLE, Point
+from twinopt.models.confirming.local import confirm
+from twinopt.models.confirming.newton import newton, with_multipliers
+from twinopt.models.confirming.scales import with_sizes
 from twinopt.models.engines import ipopt
-from twinopt.models.kkt import FEASIBLE, Point
-from twinopt.models.local import confirm
-from twinopt.models.newton import newton, with_multipliers
-from twinopt.models.scales import with_sizes
 
 from ..problems.minimum import Minimum, minimum_at
 from ..problems.pair import Pair

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..nlp import Nlp
+from ..reading.sparse_rows import constant
 from ..result import Array, Matrix
-from ..sparse_rows import constant
 from .forms import Limits, Pyomo, from_casadi, quadratic_terms, row_products
 
 

@@ -55,7 +55,7 @@ class Pyomo:
 
     def minimize(self, terms: Iterable[Any]) -> Nlp:
         """The finished model, with the sum of these terms as its objective."""
-        from ..read_pyomo import read_pyomo
+        from ..reading.read_pyomo import read_pyomo
 
         self.model.cost = self.env.Objective(expr=self.env.quicksum(terms))
         nlp = read_pyomo(self.model)

@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 from ..nlp import Nlp
+from ..reading.sparse_rows import constant
 from ..result import Array, Matrix
-from ..sparse_rows import constant
 from .elements import basis, integral, sample
 from .forms import Limits, Pyomo, from_casadi, quadratic_terms, row_products
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from twinopt.models import ModelError, solve
-from twinopt.models.read import read
+from twinopt.models.reading.read import read
 
 # Minimize (x − 3)² + y over y ≥ 1 and x + y ≤ 3.5, with a suffix and with both short kinds of constant.
 OBJECTIVE = [("O", "ii", 0, 0), ("o", "i", 5), ("o", "i", 0), ("v", "i", 0), ("s", "h", -3), ("l", "i", 2)]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pyomo.core.expr.calculus.derivatives import differentiate
 
 from twinopt.models import ModelError, solve
-from twinopt.models.read import read
+from twinopt.models.reading.read import read
 
 UNARY = [
     pyo.sin,

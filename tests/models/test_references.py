@@ -79,7 +79,7 @@ def test_ipopts_claim_is_checked_and_acceptable_is_a_status_of_its_own(claim, st
         return lambda nlp, *rest, **options: engines.Run(np.array([at]), np.zeros(1), claim, 1, (1, 1, 1))
 
     for f, expected in (((x - 3) ** 2, status), (ca.atan(x), "not-confirmed")):
-        for module in ("local", "search"):
+        for module in ("confirming.local", "solving.search"):
             monkeypatch.setattr(f"twinopt.models.{module}.ipopt", lying(3.0))
         assert solve({"x": x, "f": f}).status == expected
 
@@ -125,7 +125,7 @@ def test_a_start_that_runs_out_of_iterations_below_the_others_is_followed_up(mon
     def cut_short(nlp, start, engine, plain=False, **options):
         return engines.ipopt(nlp, start, engine, plain=plain, **(options | ({"max_iter": 1} if plain else {})))
 
-    monkeypatch.setattr("twinopt.models.search.ipopt", cut_short)
+    monkeypatch.setattr("twinopt.models.solving.search.ipopt", cut_short)
     needle = 2.1 + x**2 - 2.6 * ca.exp(-1e4 * (x - 0.7) ** 2)
     assert solve({"x": x, "f": needle}, x0=0.703).objective < 0
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from twinopt.models import ModelError
 from twinopt.models.nlp import Nlp
-from twinopt.models.read import read
-from twinopt.models.read_casadi import opti_values
+from twinopt.models.reading.read import read
+from twinopt.models.reading.read_casadi import opti_values
 
 from .solves import Recorder, Solve
 

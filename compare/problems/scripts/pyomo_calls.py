@@ -11,8 +11,8 @@ from pyomo.common.collections import Bunch
 from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
 from twinopt.models.engines import ipopt
-from twinopt.models.read import read
-from twinopt.models.read_pyomo import declared, pyomo_values
+from twinopt.models.reading.read import read
+from twinopt.models.reading.read_pyomo import declared, pyomo_values
 
 from .solves import Recorder
 

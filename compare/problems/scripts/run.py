@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 from twinopt.models.nlp import Nlp
-from twinopt.models.read import is_model, read
+from twinopt.models.reading.read import is_model, read
 
 from ...errors import UsageError
 from ...files import code

@@ -15,9 +15,9 @@ from pyomo.core import expr
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.repn import generate_standard_repn
 
-from .errors import ModelError
-from .nlp import Nlp
-from .result import Array
+from ..errors import ModelError
+from ..nlp import Nlp
+from ..result import Array
 from .sparse_rows import assemble_rows, total
 
 _HARMLESS = {"Var", "Param", "Set", "RangeSet", "SetOf", "Objective", "Constraint", "Expression", "Block", "Suffix"}

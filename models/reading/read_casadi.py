@@ -5,9 +5,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from .errors import ModelError
-from .nlp import Nlp, assemble, vector
-from .result import Array
+from ..errors import ModelError
+from ..nlp import Nlp, assemble, vector
+from ..result import Array
 
 _DATA = ("x0", "lbx", "ubx", "lbg", "ubg")
 _INTEGERS = "the model has integer variables (discrete); only continuous ones are supported"

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import engines
-from .local import Local
-from .nlp import Nlp
-from .read import read
-from .result import Reference
+from .. import engines
+from ..confirming.local import Local
+from ..nlp import Nlp
+from ..reading.read import read
+from ..result import Reference
 from .search import Effort, Search
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from .engines import ipopt
+from ..engines import ipopt
+from ..linalg import Saddle, equilibrate, positive_definite
+from ..result import Array
 from .kkt import FEASIBLE, Point
-from .linalg import Saddle, equilibrate, positive_definite
-from .result import Array
 
 _DENSE = 700  # up to this many free variables the reduced Hessian is formed
 _POSITIVE, _NEGATIVE = 1e-11, -1e-7  # for eigenvalues of the equilibrated Hessian; between them it counts as flat

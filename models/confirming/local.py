@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
+from ..engines import Run, ipopt
+from ..nlp import Nlp
+from ..result import Array
 from .curvature import Curvature, examine
-from .engines import Run, ipopt
 from .kkt import FEASIBLE, TOLERANCE, Point, survey
 from .newton import newton
-from .nlp import Nlp
-from .result import Array
 from .scales import EPS
 
 _NEAR_LIMIT = 1e-7  # IPOPT ends this near an active limit, relatively, unless its multiplier vanishes

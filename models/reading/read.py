@@ -7,8 +7,8 @@ from typing import Any
 
 import casadi as ca
 
-from .errors import ModelError
-from .nlp import Nlp, vector
+from ..errors import ModelError
+from ..nlp import Nlp, vector
 from .read_casadi import read_dict, read_opti
 from .read_nl import read_nl
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .linalg import Saddle, row_maxima
-from .nlp import Nlp
-from .result import Array, Matrix
+from ..linalg import Saddle, row_maxima
+from ..nlp import Nlp
+from ..result import Array, Matrix
 from .scales import EPS, SAME_DIGITS, Scales, measure
 
 TOLERANCE = 1e-6  # for each residual, relative to the terms that cancel in it

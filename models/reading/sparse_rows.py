@@ -6,8 +6,8 @@ from typing import Any
 import casadi as ca
 from scipy import sparse
 
-from .nlp import Nlp, assemble
-from .result import Matrix
+from ..nlp import Nlp, assemble
+from ..result import Matrix
 
 
 def constant(A: Matrix) -> Any:

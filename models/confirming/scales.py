@@ -13,8 +13,8 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from .linalg import row_maxima
-from .result import Array, Matrix
+from ..linalg import row_maxima
+from ..result import Array, Matrix
 
 EPS = float(np.finfo(float).eps)
 PROBE = 1e-2  # slopes are also taken this far away, relatively, since they may vanish at the point itself

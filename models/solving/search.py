@@ -10,14 +10,14 @@ from numbers import Integral
 
 import numpy as np
 
-from .curvature import undercuts
-from .engines import MAX_ITERATIONS, Run, ipopt, resolve
-from .errors import ModelError
-from .kkt import FEASIBLE, TOLERANCE
-from .local import Local, confirm
-from .nlp import Nlp
-from .result import Array
-from .scales import Scales, measure
+from ..confirming.curvature import undercuts
+from ..confirming.kkt import FEASIBLE, TOLERANCE
+from ..confirming.local import Local, confirm
+from ..confirming.scales import Scales, measure
+from ..engines import MAX_ITERATIONS, Run, ipopt, resolve
+from ..errors import ModelError
+from ..nlp import Nlp
+from ..result import Array
 
 _RADII = (0.5, 1, 1, 2, 2, 2, 4, 4, 4, 8)  # of the random starts, in sizes of the variables
 _WIDE_FIRST = (0.5, 2, 1, 4, 1, 2, 4, 2, 4, 8)  # the same for a model on which the budget allows only a few

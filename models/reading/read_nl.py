@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from .errors import ModelError
+from ..errors import ModelError
+from ..nlp import Nlp
 from .nl_tokens import Binary, Text, Tokens
-from .nlp import Nlp
 from .sparse_rows import assemble_rows, total
 
 MAX_BYTES = 200_000_000

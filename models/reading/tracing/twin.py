@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..errors import ModelError
-from ..nlp import Nlp, assemble
-from ..result import Array
+from ...errors import ModelError
+from ...nlp import Nlp, assemble
+from ...result import Array
 from .stand_ins import LIBRARIES, standing_in
 from .symbols import NUMBER, Untraceable, as_sx, from_sx
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..linalg import Saddle
+from ..result import Array, Matrix
 from .kkt import TOLERANCE, Point
-from .linalg import Saddle
-from .result import Array, Matrix
 
 _CONVERGED = 1e-9  # a relative step after which the next would be rounding
 _NOISY = 1e-5  # a step this small that no longer shrinks is the rounding error of an ill-conditioned system

@@ -1,0 +1,1 @@
+"""CasADi, Pyomo, .nl files and Python functions in; one Nlp out."""

@@ -1,0 +1,1 @@
+"""The search over starts, and the reference that it earns."""
