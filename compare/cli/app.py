@@ -132,10 +132,12 @@ def check(
     timeout: Loading = 120,
 ) -> int:
     """Judge a point from a file; without one, run a script and judge every solve that it makes."""
+    if solution is None:
+        from . import scripts
+
+        return scripts.check(problem, engine, json, (xtol, ftol, ctol), timeout)
     from . import shared, single
 
-    if solution is None:
-        return single.check_script(problem, engine, json, (xtol, ftol, ctol), timeout)
     return single.check(shared.one_problem(problem, set_, x0, timeout), solution, engine, json, (xtol, ftol, ctol))
 
 

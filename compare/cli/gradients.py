@@ -7,11 +7,11 @@ from pathlib import Path
 from ..derivatives.adjoint import check_adjoint
 from ..derivatives.from_files import check_function_files, check_gradient_file, is_objective
 from ..errors import UsageError
-from ..files.isolation import isolated
 from ..files.solutions import read_solution, read_vector
 from ..problems.pair import Pair
 from ..problems.problem import is_file_name
 from ..taylor.result import GradientCheck
+from ..usercode.isolation import isolated
 from .shared import loading, one_problem, print_json, start
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from twinopt.handwritten.linalg import Array
 
-from ..files import code
 from ..files.solutions import read_solution
 from ..problems.pair import Pair
 from ..problems.problem import is_file_name
 from ..taylor.check import check_values
 from ..taylor.result import GradientCheck
+from ..usercode import code
 from .arguments import model_causes
 from .gradient import check_gradient
 

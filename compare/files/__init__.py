@@ -1,1 +1,1 @@
-"""Users' code, users' solutions, and our stored formats."""
+"""Users' solutions, and our stored formats."""

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import UsageError, summary
-from ..files import code
-from ..files.isolation import Unsendable, isolated
+from ..usercode import code
+from ..usercode.isolation import Unsendable, isolated
 from .catalogue.pair import CataloguePair
 from .functions import from_function
 from .pair import Pair

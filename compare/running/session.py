@@ -10,13 +10,14 @@ from typing import Any
 from twinopt.models.engines import describe
 
 from ..errors import UsageError, unknown
-from ..files import code, provenance, records
+from ..files import provenance, records
 from ..files.records import Record
 from ..problems.pair import Pair
 from ..solvers.formulas import FORMULAS
 from ..solvers.names import find
 from ..solvers.signatures import call_of, described
 from ..solvers.user import SolverFile, UserFile, UserFunction, inspect_file
+from ..usercode import code
 from . import table
 from .cache import Cache
 from .folder import Folder

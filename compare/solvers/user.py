@@ -15,9 +15,10 @@ from typing import Any
 
 import psutil
 
-from ..files import code, provenance
+from ..files import provenance
 from ..problems.form import Form
 from ..problems.pair import Pair
+from ..usercode import code
 from .signatures import SUPPLIED, Call, call_of
 from .solver import Solver, lacking
 

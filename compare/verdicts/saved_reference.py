@@ -16,13 +16,14 @@ from twinopt.handwritten.linalg import Array
 from twinopt.models import Reference
 
 from ..errors import UsageError, summary
-from ..files import code, provenance, records
+from ..files import provenance, records
 from ..files.records import Record
 from ..problems.catalogue.pair import CataloguePair
 from ..problems.pair import Pair
 from ..problems.points import read_point
 from ..problems.problem import is_file_name, pair_of
 from ..problems.reference import public_reference, reference_of, restore
+from ..usercode import code
 from .judge import pass_verdict
 from .point_alone import PointAlone
 from .promises import Tolerances

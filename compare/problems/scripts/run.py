@@ -13,8 +13,8 @@ from twinopt.models.nlp import Nlp
 from twinopt.models.reading.read import is_model, read
 
 from ...errors import UsageError
-from ...files import code
-from ...files.isolation import isolated
+from ...usercode import code
+from ...usercode.isolation import isolated
 from . import casadi_calls, scipy_calls
 from .solves import Recorder, Solve
 

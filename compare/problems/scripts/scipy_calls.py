@@ -10,10 +10,10 @@ import scipy.optimize
 
 from twinopt.handwritten.inputs import read_bounds
 
-from ...files.isolation import isolated
 from ...taylor.check import check_claim
 from ...taylor.claim import Claim
 from ...taylor.result import GradientCheck
+from ...usercode.isolation import isolated
 from ..functions import bound, traced_model
 from .solves import Recorder, Solve
 

@@ -8,9 +8,9 @@ from ..problems.python_files import pair_of_solve
 from ..problems.reference import reference_of
 from ..problems.scripts.run import ScriptRun
 from ..problems.scripts.solves import Solve
-from .judge import judge
-from .promises import Tolerances
-from .result import WRONG, Judgement, Verdict
+from ..verdicts.judge import judge
+from ..verdicts.promises import Tolerances
+from ..verdicts.result import WRONG, Judgement, Verdict
 
 
 @dataclass

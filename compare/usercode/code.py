@@ -43,7 +43,7 @@ def run(path: Path, as_name: str) -> tuple[dict[str, Any], str]:
     module.__file__ = str(path)
     make_importable(path)
     sys.modules[module_name(path)] = module
-    for source in _cells(path.read_bytes()) if path.suffix == ".ipynb" else [path.read_bytes()]:
+    for source in cells(path.read_bytes()) if path.suffix == ".ipynb" else [path.read_bytes()]:
         try:
             exec(compile(source, path, "exec"), vars(module))
         except (Exception, SystemExit) as error:
@@ -63,16 +63,16 @@ def load(path: Path, name: str, as_name: str | None = None) -> Any:
     return names[name]
 
 
-def _cells(content: bytes) -> list[str]:
+def cells(content: bytes) -> list[str]:
     """The code cells without their magics. Lines are counted through all of them."""
     import nbformat  # for the start-up time
 
     try:
-        cells = nbformat.reads(content.decode("utf-8-sig"), as_version=4).cells
+        notebook = nbformat.reads(content.decode("utf-8-sig"), as_version=4).cells
     except Exception as error:
         raise UsageError(f"it is not a notebook: {summary(error)}") from None
     found, above = [], 0
-    for text in (cell.source for cell in cells if cell.cell_type == "code" and _PYTHON_CELL.match(cell.source)):
+    for text in (cell.source for cell in notebook if cell.cell_type == "code" and _PYTHON_CELL.match(cell.source)):
         try:
             ast.parse(text)
         except SyntaxError:
@@ -90,7 +90,7 @@ def sources(path: Path) -> dict[str, bytes]:
         if (relative := file.relative_to(path.parent).as_posix()) in found:
             continue
         found[relative] = file.read_bytes()
-        parts = _cells(found[relative]) if file.suffix == ".ipynb" else [found[relative]]
+        parts = cells(found[relative]) if file.suffix == ".ipynb" else [found[relative]]
         for name in {name for part in parts for name in _imported(part)}:
             package = path.parent / name
             waiting += [module for module in [package.with_suffix(".py")] if module.is_file()]

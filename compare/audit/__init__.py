@@ -1,0 +1,1 @@
+"""twinopt check script.py: the verdict on each solve, and the words for it."""
