@@ -130,14 +130,20 @@ def check(
     ctol: Ctol = 1e-6,
     x0: X0 = None,
     timeout: Loading = 120,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="DIR", help="Write a script's report here.")] = None,
+    objective: Annotated[str | None, Option(metavar="NAME", help="What a script's own loop minimizes.")] = None,
+    gradient: Annotated[str | None, Option(metavar="NAME", help="The gradient that such a loop follows.")] = None,
 ) -> int:
     """Judge a point from a file; without one, run a script and judge every solve that it makes."""
     if solution is None:
         from . import scripts
 
-        return scripts.check(problem, engine, json, (xtol, ftol, ctol), timeout)
+        return scripts.check(problem, engine, json, (xtol, ftol, ctol), timeout, out, objective, gradient)
+    from ..errors import UsageError
     from . import shared, single
 
+    if out or objective or gradient:
+        raise UsageError("--out, --objective and --gradient are for a script alone, without a solution file")
     return single.check(shared.one_problem(problem, set_, x0, timeout), solution, engine, json, (xtol, ftol, ctol))
 
 
@@ -151,11 +157,12 @@ def gradient(
     json: Json = False,
     timeout: Annotated[float, Option(help="Seconds allowed.")] = 600,
     x0: X0 = None,
+    arg: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A further argument of your function.")] = None,
 ) -> int:
     """Check your gradient, and name its bug."""
     from . import gradients
 
-    return gradients.check(problem, set_, x0, jac, at, plot, json, timeout)
+    return gradients.check(problem, set_, x0, jac, at, plot, json, timeout, arg)
 
 
 @app.command()

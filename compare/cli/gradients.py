@@ -24,6 +24,7 @@ def check(
     plot: Path | None,
     json: bool,
     timeout: float,
+    arguments: list[str] | None = None,
 ) -> int:
     _refuse_to_overwrite(plot)
     with loading(timeout):

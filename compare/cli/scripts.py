@@ -13,7 +13,16 @@ from ..verdicts.promises import Tolerances
 from .shared import loading, print_json, quiet
 
 
-def check(script: str, engine: str | None, json: bool, tolerances: tuple[float, ...], timeout: float) -> int:
+def check(
+    script: str,
+    engine: str | None,
+    json: bool,
+    tolerances: tuple[float, ...],
+    timeout: float,
+    out: Path | None,
+    objective: str | None,
+    gradient: str | None,
+) -> int:
 
     if not script.endswith(code.SUFFIXES):
         raise UsageError(f"check needs a solution file after {script}, or a script alone")
