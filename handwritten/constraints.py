@@ -1,6 +1,6 @@
 """SciPy's three kinds of constraint, brought to one form: c(x) = 0 in some rows, c(x) ≤ 0 in the others."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -98,8 +98,15 @@ class Constraints:
         return max_norm(self.excess(self.values(x)))
 
 
+def list_constraints(given: Any) -> list[Any]:
+    """None, one constraint, or any iterable of them, as a list. This uses up a generator, so pass the list on."""
+    if given is None:
+        return []
+    several = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
+    return list(given) if several else [given] if given else []
+
+
 def read_constraints(given: Any, x0: Array, box: Box | None) -> Constraints | None:
-    """One constraint or a sequence of them. None if there are no rows."""
-    items = [] if given is None else given if isinstance(given, list | tuple) else [given]
-    blocks = [_Block(item, f"constraints[{i}]", x0, box) for i, item in enumerate(items)]
+    """None if there are no rows."""
+    blocks = [_Block(item, f"constraints[{i}]", x0, box) for i, item in enumerate(list_constraints(given))]
     return Constraints(blocks) if any(block.rows.size for block in blocks) else None

@@ -34,7 +34,7 @@ def read_bounds(bounds: Any, n: int) -> Box | None:
         if hasattr(bounds, "lb"):
             sides: Any = bounds.lb, bounds.ub
         else:
-            pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
+            pairs = [(_limit(low, -np.inf), _limit(high, np.inf)) for low, high in bounds]
             sides = tuple(np.array(pairs, dtype=float).reshape(-1, 2).T)
         lower, upper = (np.full(n, np.asarray(side, dtype=float)) for side in sides)
     except (TypeError, ValueError):
@@ -44,6 +44,12 @@ def read_bounds(bounds: Any, n: int) -> Box | None:
         i = int(np.argmin(roomy))
         raise InputError(f"bounds[{i}] leaves no room: the lower bound is {lower[i]:g}, the upper {upper[i]:g}")
     return None if every(lower == -np.inf) and every(upper == np.inf) else (lower, upper)
+
+
+def _limit(given: Any, absent: float) -> float:
+    """A number, None, or an array with one of those."""
+    value = given if given is None or isinstance(given, float | int) else np.asarray(given).item()
+    return absent if value is None else float(value)
 
 
 def read_inner_product(W: Any, n: int) -> Operator:

@@ -9,7 +9,7 @@ from .linalg import Array
 
 
 class Status(StrEnum):
-    """Why a method stopped. Only CONVERGED is a success."""
+    """Why a method stopped. Only CONVERGED is a success, and as in SciPy it alone equals 0."""
 
     CONVERGED = "converged"
     MAX_ITERATIONS = "max-iterations"
@@ -25,6 +25,15 @@ class Status(StrEnum):
     NO_INTERIOR_POINT = "no-interior-point"
     INFEASIBLE = "infeasible"
     STOPPED = "stopped"
+
+    def __eq__(self, other: object) -> bool:
+        return (self is Status.CONVERGED and other == 0) if isinstance(other, int) else str(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(str(self))
 
     @property
     def message(self) -> str:
@@ -63,6 +72,10 @@ class Iterate(NamedTuple):
     njev: int
     nit: int = 0
 
+    def __getitem__(self, key: Any) -> Any:
+        """By name too, as SciPy's intermediate_result."""
+        return self._asdict()[key] if isinstance(key, str) else tuple(self)[key]
+
 
 @dataclass
 class Result:
@@ -71,6 +84,8 @@ class Result:
     multipliers, bound_multipliers
         from sqp: λ and μ in ∇f + c′ᵀλ + μ = 0, one λ for each entry of the constraints' functions in their order.
         As in a reference they are ≤ 0 at a lower limit, which "ineq" is, and ≥ 0 at an upper one.
+    hess_inv
+        from bfgs: its last approximation of the inverse Hessian.
     """
 
     x: Array
@@ -84,9 +99,10 @@ class Result:
     history: list[Iterate] = field(default_factory=list, repr=False)
     multipliers: Array | None = field(default=None, repr=False)
     bound_multipliers: Array | None = field(default=None, repr=False)
+    hess_inv: Array | None = field(default=None, repr=False)
 
     def keys(self) -> list[str]:
-        return [*vars(self), "success", "message"]
+        return [*vars(self), "success", "message", *(["allvecs"] if self.history else [])]
 
     def items(self) -> list[tuple[str, Any]]:
         return [(key, self[key]) for key in self]
@@ -101,6 +117,11 @@ class Result:
         if key not in self.keys():
             raise KeyError(key)
         return getattr(self, key)
+
+    @property
+    def allvecs(self) -> list[Array]:
+        """The points of the history, as SciPy's return_all gives them."""
+        return [iterate.x for iterate in self.history]
 
     @property
     def success(self) -> bool:

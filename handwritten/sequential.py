@@ -18,10 +18,11 @@ from .objective import Objective, Point
 from .registry import find
 from .result import Result, Status
 from .settings import Settings, require
-from .stopping import small_change
+from .stopping import lags, small_change
 
 _BALANCED = 1e-7  # of the single pulls: less than the gradients of independent constraints cancel to
-_FRUITLESS = 4  # subproblems that run out of iterations without halving the error; each further one is stiffer still
+_PATIENCE = 20  # subproblems that leave x where it was, since the error last halved
+_EXHAUSTED = 5  # of those is what one counts for that runs out of iterations; each further one is stiffer still
 _FATAL = (Status.NON_FINITE_GRADIENT, Status.NON_FINITE_HESSIAN, Status.ZERO_GRADIENT_ENTRY, Status.NOT_CONVEX)
 
 
@@ -85,7 +86,7 @@ def solve_sequence(
             return record.result(k, p, cause)
     term, floor = make_term(constraints, max_norm(p.g) or 1.0), min(1.0, size(p.g)) or 1.0
     shared = replace(settings, maxiter=2000, maxfun=None, ftol=None, xtol=None, history=False, callback=None)
-    status, idle, fruitless, least_error = None, 0, 0, math.inf
+    status, wasted, least_error = None, 0, math.inf
     while status is None and k < (100 if settings.maxiter is None else settings.maxiter):
         gtol = (1e-8 if objective.jac else 1e-6) * max(size(p.g), floor) if settings.gtol is None else settings.gtol
         sub = inner(_merit(objective, constraints, term), p.x, replace(shared, gtol=gtol / 2))
@@ -96,26 +97,27 @@ def solve_sequence(
             term.tighten(np.full(constraints.equal.size, math.nan))  # Ψ was too weak to hold the iterates
             continue
         old, p, c = p, objective.point(sub.x), constraints.values(sub.x)
-        residual = size(_lagrangian_gradient(objective, constraints, p, c, term.multipliers(c), ctol))
-        violation = max_norm(constraints.excess(c))
+        r = _lagrangian_gradient(objective, constraints, p, c, term.multipliers(c), ctol)
+        residual, violation = size(r), max_norm(constraints.excess(c))
         feasible = violation <= ctol
         if settings.gtol is None:
             gtol = (1e-8 if objective.jac else 1e-6) * max(size(p.g), floor)
         status = record.add(k, p, residual)
-        idle = idle + 1 if max_norm(p.x - old.x) <= 1e-14 * max_norm(p.x) else 0
+        exhausted, idle = sub.status is Status.MAX_ITERATIONS, max_norm(p.x - old.x) <= 1e-14 * max_norm(p.x)
         error = max(residual / gtol, violation / ctol) if gtol and ctol else 0.0
-        if error <= least_error / 2:
-            fruitless, least_error = 0, error
-        elif sub.status is Status.MAX_ITERATIONS:
-            fruitless += 1
-        if feasible and (residual <= gtol or small_change(old, p, settings)):
+        if error <= least_error / 2 and not idle:
+            wasted, least_error = 0, error
+        else:
+            wasted += _EXHAUSTED if exhausted else idle
+        stationary = residual <= gtol and (settings.gtol is not None or not lags(objective, x0, p, r))
+        if feasible and (stationary or small_change(old, p, settings)):
             status = Status.CONVERGED
         elif sub.status in _FATAL:
             status = sub.status
-        elif fruitless >= _FRUITLESS:
-            status = Status.STALLED
-        elif idle >= 20 or (not feasible and _least_violation(objective, constraints, p.x, c) and k > 2):
-            status = Status.STALLED if feasible else Status.INFEASIBLE
+        elif wasted >= _PATIENCE:
+            status = Status.STALLED if feasible or exhausted else Status.INFEASIBLE
+        elif not feasible and _least_violation(objective, constraints, p.x, c) and k > 2:
+            status = Status.INFEASIBLE
         term.tighten(c)
     return record.result(k, p, status or Status.MAX_ITERATIONS)
 

@@ -9,6 +9,8 @@ from typing import Any
 from .errors import InputError
 from .result import Iterate
 
+DEFAULT_MAXITER = 10_000
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -7,10 +7,12 @@ import numpy as np
 from .linalg import Array, dot, max_norm, norm
 from .objective import Objective, Point
 from .result import Status
-from .settings import Settings
+from .settings import DEFAULT_MAXITER, Settings
 
 DEFAULT_GTOL, DIFFERENCED_GTOL = 1e-8, 1e-6  # the second is what central differences can resolve
 FAR = 1e20  # an iterate this many times larger than the start has run away
+_NUDGE = 1e-3  # of a variable's own size: one that has converged has far more than these three digits
+_VISIBLE = 1e-12  # of f: a smaller decrease may be rounding
 
 
 def small_change(old: Point, new: Point, s: Settings) -> bool:
@@ -21,11 +23,29 @@ def small_change(old: Point, new: Point, s: Settings) -> bool:
     return bool(s.xtol and size(new.x - old.x) <= s.xtol * max(1.0, size(old.x)))
 
 
+def lags(objective: Objective, x0: Array, p: Point, g: Array) -> bool:
+    """Whether a variable has not converged, although g, the gradient that should vanish, is small.
+
+    A norm of g mixes the variables' units, so a stiff variable can hide a soft one. This takes the variable that
+    promises most for a move by its own size, nudges it, and sees whether f falls as promised at no loss of feasibility.
+    """
+    nudges = _NUDGE * np.maximum(np.abs(p.x), np.where(x0 == 0, 1.0, np.abs(x0)))
+    i = int(np.argmax(np.abs(g) * nudges))
+    promised = abs(g[i]) * nudges[i]
+    if not promised > _VISIBLE * abs(p.f):
+        return False
+    x, c = p.x.copy(), objective.constraints
+    x[i] -= math.copysign(nudges[i], g[i])
+    x = objective.project(x)
+    return (c is None or c.violation(x) <= c.violation(p.x)) and objective.value(x) < p.f - promised / 2
+
+
 class Stopping:
     """Watches the iterates, and gives the status to stop with.
 
     Without a gtol the rule is ‖∇f‖ ≤ 10⁻⁸·min(1, ‖∇f₀‖), so that a tiny objective does not stop at its start;
     ‖∇f‖ ≤ 10⁻⁸ will do once no step makes progress. With differenced gradients 10⁻⁶ replaces 10⁻⁸.
+    Neither holds while a variable lags.
     """
 
     def __init__(self, objective: Objective, start: Point, settings: Settings, patience: int) -> None:
@@ -47,7 +67,8 @@ class Stopping:
         self.gradient_norm = self.norm(g)
         if not math.isfinite(self.gradient_norm) or (g is not new.g and math.isnan(dot(new.g, new.g))):
             return Status.NON_FINITE_GRADIENT
-        if self.gradient_norm <= self.gtol or ((s.ftol or s.xtol) and old is not None and small_change(old, new, s)):
+        stationary = self.gradient_norm <= self.gtol and not self._lags(new)
+        if stationary or ((s.ftol or s.xtol) and old is not None and small_change(old, new, s)):
             return Status.UNBOUNDED if self._ran_away(new) else Status.CONVERGED
         if k == self._milestone_at:
             if self._still_falling(self._milestone, new) or self._ran_away(new):
@@ -58,7 +79,7 @@ class Stopping:
             self._progress_at = k
         elif s.safeguard and k - self._progress_at > self.patience * (1 + self._progress_at / 100):
             return self.give_up(Status.STALLED, new)
-        return Status.MAX_ITERATIONS if k >= (10_000 if s.maxiter is None else s.maxiter) else None
+        return Status.MAX_ITERATIONS if k >= (DEFAULT_MAXITER if s.maxiter is None else s.maxiter) else None
 
     def give_up(self, status: Status, p: Point) -> Status:
         """The status where no further step is possible."""
@@ -66,7 +87,11 @@ class Stopping:
             return status
         if self._ran_away(p):
             return Status.UNBOUNDED
-        return Status.CONVERGED if self.gradient_norm <= self.enough else status
+        return Status.CONVERGED if self.gradient_norm <= self.enough and not self._lags(p) else status
+
+    def _lags(self, p: Point) -> bool:
+        """A gtol that was given is taken at its word."""
+        return self.settings.gtol is None and lags(self.objective, self.start.x, p, self.objective.projected(p.x, p.g))
 
     def _ran_away(self, p: Point) -> bool:
         return max_norm(p.x) > 1e6 * self.size and self._falls_for_ever(p, p.x - self.start.x)

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..descent import Direction, descend
-from ..linalg import Array, dot, require_dense
+from ..errors import InputError
+from ..linalg import Array, as_shape, dot, positive_solver, require_dense
 from ..objective import Objective, Point
 from ..registry import register
 from ..result import Result
@@ -16,10 +17,10 @@ class Bfgs(Direction):
 
     c2 = 0.9
 
-    def __init__(self, objective: Objective, rescale: bool) -> None:
+    def __init__(self, objective: Objective, rescale: bool, H: Array | None = None) -> None:
         super().__init__(objective)
         self.rescale = rescale
-        self.H: Array | None = None
+        self.H = H
 
     def __call__(self, p: Point, g: Array, free: Array | None) -> Array:
         self.scaled = self.H is not None
@@ -44,12 +45,21 @@ class Bfgs(Direction):
 
 
 @register("bfgs", dense=True)
-def bfgs(objective: Objective, x0: Array, settings: Settings, *, rescale: bool = True) -> Result:
+def bfgs(
+    objective: Objective, x0: Array, settings: Settings, *, rescale: bool = True, hess_inv0: Array | None = None
+) -> Result:
     """BFGS with a dense inverse Hessian, for up to 5000 variables.
 
-    rescale  True: H₀ = W⁻¹ is enlarged by yᵀs/yᵀH₀y where that exceeds 1, since BFGS is slow to mend an H
-             that is too small and quick to mend one that is too large
+    rescale    True: H₀ = W⁻¹ is enlarged by yᵀs/yᵀH₀y where that exceeds 1, since BFGS is slow to mend an H
+               that is too small and quick to mend one that is too large
+    hess_inv0  a positive definite H₀ of your own
     Default step: wolfe with c2 = 0.9. Stops at ‖∇f‖ ≤ gtol.
     """
     require_dense(objective.n, "bfgs")
-    return descend(Bfgs(objective, rescale), x0, settings)
+    H = None if hess_inv0 is None else np.array(as_shape(hess_inv0, "hess_inv0", (objective.n, objective.n)))
+    if H is not None and positive_solver(H) is None:
+        raise InputError("option hess_inv0 must be positive definite")
+    result = descend(direction := Bfgs(objective, rescale, H), x0, settings)
+    H = np.eye(objective.n) if direction.H is None else direction.H
+    result.hess_inv = np.where(np.tri(objective.n, dtype=bool), H.T, H)
+    return result

@@ -15,7 +15,7 @@ from ..qp import Solution, solve_qp
 from ..registry import register
 from ..result import Result, Status
 from ..settings import Settings, require
-from ..stopping import DEFAULT_GTOL, DIFFERENCED_GTOL, FAR, small_change
+from ..stopping import DEFAULT_GTOL, DIFFERENCED_GTOL, FAR, lags, small_change
 from .lbfgs import lbfgs
 
 _MAXITER = 1000
@@ -172,13 +172,17 @@ def sqp(objective: Objective, x0: Array, settings: Settings, *, ctol: float = 1e
 def _iterate(state: Sqp, record: Record, settings: Settings, ctol: float) -> tuple[int, Status]:
     relative = DEFAULT_GTOL if state.objective.jac else DIFFERENCED_GTOL
     floor, far = min(1.0, max_norm(state.p.g)) or 1.0, FAR * max(1.0, max_norm(state.p.x))
-    k, restarts, old = 0, 0, None
+    k, restarts, old, x0 = 0, 0, None, state.p.x
+
+    def settled() -> bool:
+        return settings.gtol is not None or not lags(state.objective, x0, state.p, state.p.g + state.lam @ state.A)
+
     record.add(k, state.p, max_norm(state.p.g))
     while (status := state.not_finite()) is None:
         d, left, elastic = state.direction()
         residual, feasible = state.residual(), state.is_feasible(ctol)
         gtol = relative * max(max_norm(state.p.g), floor) if settings.gtol is None else settings.gtol
-        if feasible and (residual <= gtol or (old and small_change(old, state.p, settings))):
+        if feasible and ((residual <= gtol and settled()) or (old and small_change(old, state.p, settings))):
             return k, Status.CONVERGED
         gain = state.excess.sum() - left.sum()
         if elastic and not feasible and gain <= _NO_GAIN * state.excess.sum() and (state.fresh or gain >= 0):
@@ -189,7 +193,7 @@ def _iterate(state: Sqp, record: Record, settings: Settings, ctol: float) -> tup
             return k, Status.MAX_ITERATIONS
         trial = state.search(d, left, elastic, settings.c1)
         if trial is None or not (trial.x != state.p.x).any():
-            if feasible and residual <= _LOOSE * gtol and settings.gtol is None:
+            if feasible and residual <= _LOOSE * gtol and settings.gtol is None and settled():
                 return k, Status.CONVERGED
             if state.fresh or restarts == _RESTARTS:
                 return k, Status.INFEASIBLE if elastic and not feasible else Status.LINE_SEARCH_FAILED

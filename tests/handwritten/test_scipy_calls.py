@@ -53,3 +53,39 @@ def test_sqp_gets_out_of_an_inconsistent_linearization():
     circle = {"type": "eq", "fun": lambda x: x**2 - 4, "jac": lambda x: np.diag(2 * x)}
     result = minimize(lambda x: (x[0] - 1) ** 2, [0.1], constraints=circle, bounds=[(0, 3)])
     assert result.success and result.x == pytest.approx([2])
+
+
+@pytest.mark.parametrize("given", [iter, lambda rows: dict(enumerate(rows)).values(), np.array])
+def test_constraints_in_any_iterable_and_bounds_with_arrays_of_one_entry(given):
+    rows = [{"type": "ineq", "fun": lambda x: x[0] - 1}, {"type": "eq", "fun": lambda x: x[1] - 2}]
+    bounds = [(None, None), (None, np.array([7.0])), (np.array([3.0]), None)]
+    assert minimize(lambda x: x @ x, [5, 5, 5], constraints=given(rows), bounds=bounds).x == pytest.approx([1, 2, 3])
+
+
+def test_scipys_results_and_bfgs_options():
+    seen, H = [], np.array([[3.0, 1.0], [1.0, 2.0]])
+    result = minimize(
+        lambda x: x @ H @ x / 2,
+        [1, 2],
+        jac=lambda x: H @ x,
+        method="BFGS",
+        callback=lambda intermediate_result: seen.append(intermediate_result["x"]),
+        options={"hess_inv0": np.linalg.inv(H), "return_all": True},
+    )
+    assert result.status == 0 and result.status == "converged" and result.nit == 1
+    assert np.array_equal(result["allvecs"], [[1, 2], *seen]) and result.hess_inv @ H == pytest.approx(np.eye(2))
+    assert minimize(rosen, [-1.2, 1], maxiter=1).status != 0
+    with pytest.raises(ValueError, match="positive definite"):
+        minimize(rosen, [1, 2], method="bfgs", hess_inv0=-H)
+
+
+@pytest.mark.parametrize("method", ["lbfgs", "bfgs", "cg-hz", "newton-cg", "sqp", "augmented-lagrangian"])
+def test_no_success_while_a_variable_of_another_scale_has_not_converged(method):
+    t = np.linspace(0, 4, 30)
+    slack = [{"type": "ineq", "fun": lambda p: 9 - p[1]}] if method in ("sqp", "augmented-lagrangian") else []
+
+    def misfit(p):
+        return np.sum((p[0] * np.exp(-p[1] * t) - 3e-9 * np.exp(-0.8 * t)) ** 2)
+
+    result = minimize(misfit, [1e-9, 2.0], method=method, constraints=slack, maxiter=100)
+    assert not result.success or result.x / [3e-9, 0.8] == pytest.approx([1, 1], rel=1e-2)
