@@ -1,6 +1,7 @@
 """A point of a problem, from what a user or a solver hands over."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from twinopt.handwritten.linalg import Array
 
 from ..errors import UsageError
+from ..files.solutions import read_solution
+from ..files.solutions.layout import Reading
 from .pair import Pair
 
 
@@ -25,6 +28,11 @@ def read_point(x: Any, n: int) -> Array:
             f"the point has {' × '.join(map(str, point.shape)) or 1} entries, and the problem {n} variables"
         )
     return point.ravel()
+
+
+def point_in_file(pair: Pair, path: Path) -> Reading:
+    """The same from a solution file. Pyomo writes its .nl files in an order of its own, which a .sol file has too."""
+    return read_solution(path, pair.n, pair.names, nl_order=pair.models != ("pyomo",))
 
 
 def native_point(pair: Pair, result: Any) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from twinopt.handwritten.linalg import Array
 
 from ...errors import UsageError, summary
+from .ampl import in_models_order, primal_values
 from .layout import Reading, in_order
 from .text import read_text
 
@@ -27,6 +28,7 @@ _REFUSED = {
 _HDF5 = (b"\x89HDF", b"MATLAB 7.3")
 _BINARY = (b"\x93NUMPY", b"PK\x03\x04", b"MATLAB 5", *_HDF5)
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?")
+_START = re.compile(r".*(0|init\w*|start|guess)", re.IGNORECASE)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,8 +37,11 @@ _MARKS = (
 )
 
 
-def read_solution(path: Path, n: int, names: Sequence[str] = ()) -> Reading:
-    """The n numbers in the file. Where they carry the variables' names, they are put in the variables' order."""
+def read_solution(path: Path, n: int, names: Sequence[str] = (), nl_order: bool = True) -> Reading:
+    """The n numbers in the file. Where they carry the variables' names, they are put in the variables' order.
+
+    `nl_order` says that the variables stand as in the .nl file that a .sol file answers.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(SIZE_LIMIT + 1)
@@ -45,7 +50,7 @@ def read_solution(path: Path, n: int, names: Sequence[str] = ()) -> Reading:
     try:
         if len(content) > SIZE_LIMIT:
             raise UsageError(f"it exceeds the limit of {SIZE_LIMIT // 10**6} MB")
-        return _read(content, path.suffix.lower(), n, names)
+        return _read(content, path, n, names, nl_order)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
 
@@ -88,15 +93,16 @@ def read_array(path: Path) -> Array:
         return array
 
 
-def _read(content: bytes, suffix: str, n: int, names: Sequence[str]) -> Reading:
+def _read(content: bytes, path: Path, n: int, names: Sequence[str], nl_order: bool) -> Reading:
+    suffix = path.suffix.lower()
     for mark, kind in _REFUSED.items():
         if content.startswith(mark):
             raise UsageError(f"it is {kind}; {_SAVE_AS}")
     if content.startswith(_BINARY) or (suffix == ".mat" and b"\0" in content):
         return Reading(_vector(_arrays(content), n, names))
     text = _decoded(content)
-    if (primal := _from_ampl(text)) is not None:
-        return Reading(_vector(primal, n, names))
+    if (primal := primal_values(text)) is not None:
+        return Reading(_vector(primal if nl_order else in_models_order(primal, path, names), n, names))
     if suffix == ".json" or text.lstrip().startswith(("{", "[")):
         try:
             parsed = json.loads(text)
@@ -106,19 +112,6 @@ def _read(content: bytes, suffix: str, n: int, names: Sequence[str]) -> Reading:
         else:
             return Reading(_vector(parsed, n, names))
     return read_text(text, n, names)
-
-
-def _from_ampl(text: str) -> list[str] | None:
-    """A .sol file: a message, the options, four counts, the multipliers, and then the variables."""
-    if not (found := re.search(r"^Options\s*$", text, re.MULTILINE)):
-        return None
-    words = text[found.end() :].split()
-    try:
-        at = int(words[0]) + 1
-        _, duals, _, primals = map(int, words[at : at + 4])
-    except (ValueError, IndexError):
-        return None
-    return words[at + 4 + duals : at + 4 + duals + primals]
 
 
 def _decoded(content: bytes) -> str:
@@ -144,11 +137,10 @@ def _arrays(content: bytes) -> Any:
             return dict(np.load(io.BytesIO(content), allow_pickle=False))
         if content.startswith(b"\x93"):
             return np.load(io.BytesIO(content), allow_pickle=False)
-        small = [
-            name for name, shape, _ in whosmat(io.BytesIO(content)) if np.prod(shape, dtype=float) <= SIZE_LIMIT / 8
-        ]
+        sizes = {name: np.prod(shape, dtype=float) for name, shape, _ in whosmat(io.BytesIO(content))}
+        small = [name for name, size in sizes.items() if size <= SIZE_LIMIT / 8]
         loaded = loadmat(io.BytesIO(content), variable_names=small)
-        return {key: value for name in small for key, value in _fields(name, loaded[name])}
+        return {key: value for name in sizes for key, value in _fields(name, loaded.get(name))}
     except UsageError:
         raise
     except Exception as error:
@@ -166,16 +158,21 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield from _fields(f"{name}.{field}", value[field].item())
 
 
-def _datasets(content: bytes) -> dict[str, Array]:
-    """MATLAB 7.3 files are HDF5, with the axes reversed. Links and data outside the file are not followed."""
+def _datasets(content: bytes) -> dict[str, Array | None]:
+    """MATLAB 7.3 files are HDF5, with the axes reversed. Links and data outside the file are not followed.
+
+    What holds no numbers is kept as None, so that another entry is not taken for it.
+    """
     import h5py  # for the start-up time
 
-    found = {}
+    found: dict[str, Array | None] = {}
 
     def visit(name: str, item: Any) -> None:
         plain = isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
-        if plain and item.dtype.kind == "f" and item.nbytes <= SIZE_LIMIT and not name.startswith("#"):
-            found[name.replace("/", ".")] = np.asarray(item[()]).T
+        numbers = plain and item.dtype.kind in "fiucV" and item.nbytes <= SIZE_LIMIT
+        text_or_empty = item.attrs.get("MATLAB_class") in (b"char", "char") or "MATLAB_empty" in item.attrs
+        if not name.startswith("#") and (isinstance(item, h5py.Dataset) or "MATLAB_sparse" in item.attrs):
+            found[name.replace("/", ".")] = np.asarray(item[()]).T if numbers and not text_or_empty else None
 
     with h5py.File(io.BytesIO(content), "r") as file:
         file.visititems(visit)
@@ -185,6 +182,7 @@ def _datasets(content: bytes) -> dict[str, Array]:
 def _numbers(value: Any) -> Array | None:
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        array = array.real if array.dtype.kind == "c" and not array.imag.any() else array
         return array.astype(float) if array.dtype.kind in "fiuU" else None
     except (ValueError, OverflowError):
         return None
@@ -202,16 +200,32 @@ def _vector(value: Any, n: int, names: Sequence[str]) -> Array:
     return array.ravel()
 
 
+def _may_be_solution(value: Any, n: int) -> bool:
+    return isinstance(value, np.ndarray) and value.size == n and value.dtype.kind in "cV"
+
+
 def _from_mapping(mapping: Mapping[str, Any], n: int, names: Sequence[str]) -> Array:
-    """A number per variable's name; else the entry x; else the only one of the right size."""
+    """A number per variable's name; else the entry x; else the only one of the right size.
+
+    An x that cannot be used is refused, and not passed over: the other vector is often the start.
+    """
     arrays = {key: array for key, value in mapping.items() if (array := _numbers(value)) is not None}
     if len(arrays) == len(mapping) == n and all(array.size == 1 for array in arrays.values()):
         return in_order(np.array([array.item() for array in arrays.values()]), list(arrays), names)
     fitting = [key for key, array in arrays.items() if array.size == n]
-    if len(named := [key for key in fitting if key.endswith(".x")]) == 1 and "x" not in fitting:
-        return _vector(arrays[named[0]], n, names)
-    if len(mapping) == 1 or ("x" in mapping and ("x" in fitting or not fitting)):
-        return _vector(mapping["x"] if "x" in mapping else next(iter(mapping.values())), n, names)
+    called_x = [key for key in mapping if key.rpartition(".")[2] == "x"]
+    named = [key for key in called_x if key in fitting] or called_x
+    if "x" in named or len(named) == 1 or len(mapping) == 1:
+        key = "x" if "x" in named else next(iter(named or mapping))
+        try:
+            return _vector(mapping[key], n, names)
+        except UsageError as error:
+            if key in arrays and len(fitting) == 1 and not _START.fullmatch(fitting[0]):
+                return _vector(arrays[fitting[0]], n, names)  # x is a grid or a state beside a control
+            raise UsageError(f"its entry {key} cannot be used: {error}") from None
+    unreal = [key for key, value in mapping.items() if key not in arrays and _may_be_solution(value, n)]
+    if unreal and fitting:
+        raise UsageError(f"it is ambiguous: {unreal[0]} is not real, and {fitting[0]} is; name the solution x")
     if len(fitting) != 1:
         which = (
             f"several of its entries have {n} numbers ({', '.join(fitting)})"

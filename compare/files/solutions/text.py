@@ -13,7 +13,8 @@ from .layout import Reading, Row, find_vector
 from .numbers import number, unpacked
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": "", "\u200b": ""})
-_SKIPPED = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|!|//|\"?sep=|Columns? \d+( (through|and|to) \d+)?:?\s*$)")
+_SKIPPED = re.compile(r"\s*(#|%|!|//|\"?sep=|Columns? \d+( (through|and|to) \d+)?:?\s*$)")
+_FAILED_CELL = re.compile(r"(?<!\w)(#[A-ZÄÖÜ¡¿][A-ZÄÖÜ/0]+[!?]|#N/[AD]|#NV|Err:\d{3})(?!\w)")
 _FACTOR = re.compile(r"\s*(1\.0+e[-+]\d+)\s*\*\s*$")  # MATLAB prints a common factor above the numbers
 _TYPED = re.compile(r"(?:np|numpy)\.float\d+\(([^()]*)\)|,\s*dtype=[\w.]+(?=\))")  # NumPy's repr
 _FENCE = re.compile(r"\s*(```|~~~)")
@@ -27,6 +28,9 @@ _BRACKETED = re.compile(r"\s*(?:[\w.]+\s*(?:=|<-)\s*)?(?:[\w.]*\()?\w*\[([^=a-cf
 def read_text(text: str, n: int, names: Sequence[str]) -> Reading:
     text = _TYPED.sub(lambda found: found[1] or "", text.translate(_PLAIN))
     lines = [(i, line) for i, line in enumerate(text.splitlines(), 1) if line.strip() and not _FENCE.match(line)]
+    for i, line in lines:
+        if (failed := _FAILED_CELL.search(line)) and not _SKIPPED.match(line[: failed.start()]):
+            raise UsageError(f"line {i} has {failed[0]!r}, which is no number: a spreadsheet could not give that cell")
     if len(lines) > 1 and _OBJECTIVE.fullmatch(lines[-1][1]) and lines[-1][1].split()[0].strip("=:,;") not in names:
         with suppress(UsageError):
             return _read_scaled(lines[:-1], n, names)._replace(note="its last line was read as the objective")

@@ -4,6 +4,7 @@ import pickle
 import h5py
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +12,8 @@ from scipy.io import savemat
 
 from twinopt.compare.errors import UsageError
 from twinopt.compare.files.solutions import read_solution
+from twinopt.compare.problems.points import point_in_file
+from twinopt.compare.problems.user_model import UserPair
 
 X = [2.5, -4.0, 0.125]
 TEXTS = [
@@ -47,6 +50,12 @@ TEXTS = [
     "```text\n2.5\n-4\n0.125\n```",
     "2.5\n-4\n0.125\nobjective = 17.5",
     "Ipopt: Optimal Solution Found\n\nOptions\n3\n1\n1\n0\n1\n1\n3\n3\n7.5\n2.5\n-4\n0.125\nobjno 0 0",
+    "done\n\nOptions\n5\n1\n3\n0\n1\n1\n3\n3\n1e-08\n7.5\n2.5\n-4\n0.125\nobjno 0 0",
+    "t,value\ns,m\n0.1,2.5\n0.2,-4\n0.3,0.125",
+    "value\n-\n2.5\n-4\n0.125",
+    "i;value\n1;2,5\n2;-4\n3;0,125\nSumme;-1,375",
+    "i,value\n1,2.5\n2,-4\n3,0.125\n,-1.375",
+    "a,b,c,total\n2.5,-4,0.125,-1.375",
     "[[2.5], [-4], [0.125]]",
     '{"objective": 3, "x": [2.5, -4, 0.125], "multipliers": [0, 0, 0]}',
 ]
@@ -68,6 +77,8 @@ def test_text_as_people_save_it(text, encoding, tmp_path):
         ("x.mat", lambda path: savemat(path, {"x": X}, format="4")),
         ("x.mat", lambda path: savemat(path, {"sol": {"x": X, "grad": [0.0, 0.0, 0.0]}})),
         ("x.mat", lambda path: h5py.File(path, "w").create_dataset("sol/x", data=[X]).file.close()),
+        ("x.mat", lambda path: savemat(path, {"x": np.array(X, complex), "x0": np.ones(3)})),
+        ("x.mat", lambda path: savemat(path, {"x": np.ones(7), "u": X})),
         ("x.mat", lambda path: np.savetxt(path, X)),
         ("x.csv", lambda path: pd.Series(X).to_csv(path)),
         ("x.csv", lambda path: pd.Series(X).to_csv(path, index=False)),
@@ -82,7 +93,17 @@ def test_files_as_libraries_save_them(name, save, tmp_path):
     assert read_solution(tmp_path / name, 3).x.tolist() == X
 
 
-@pytest.mark.parametrize("text", ["c,0.125\na,2.5\nb,-4", "c,a,b\n0.125,2.5,-4", '{"c": 0.125, "a": 2.5, "b": -4}'])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "c,0.125\na,2.5\nb,-4",
+        "c,a,b\n0.125,2.5,-4",
+        '{"c": 0.125, "a": 2.5, "b": -4}',
+        "c,a,b\nm,1,1/s\n0.125,2.5,-4",
+        "name,value\n-,-\nc,0.125\na,2.5\nb,-4\nTotal,-1.375",
+        "name,value,unit\nc,0.125,m\na,2.5,-\nb,-4,1/s",
+    ],
+)
 def test_named_values_are_put_in_the_variables_order(text, tmp_path):
     (path := tmp_path / "x.txt").write_text(text)
     assert read_solution(path, 3, "abc").x.tolist() == X
@@ -106,6 +127,12 @@ def test_named_values_are_put_in_the_variables_order(text, tmp_path):
         (b"\x93NUMPY\x01", "damaged"),
         (b"MATLAB 7.3 MAT-file", "damaged"),
         (b"a,n/a\nb,2.5\nc,3.5\nd,4.5", "line 1 has no value"),
+        (b"a,2.5\nb,#DIV/0!\nc,0.125", "line 2 has '#DIV/0!'"),
+        (b"#NUM!,2.5,1,3", "line 1 has '#NUM!'"),
+        (b"name,value\na,2.5\nb,oops\nc,0.125", "line 3 has 'oops'"),
+        (b"x1,2.5\nx2,-4\ntotal,-1.5", "2 rows"),
+        (b"name,value\nx1,n/a\nx2,1.5\nx3,2.5\nx4,3.5", "line 2 has no value"),
+        (b"done\n\nOptions\n3\n1\n1\n0\n1\n1\n3\n3\n7.5\n2.5\n", "cut short"),
         (b"a,\nb,2.5\nc,3.5", "line 1 has no value"),
     ],
 )
@@ -130,6 +157,36 @@ def test_a_printed_matrix_and_several_printed_arrays_are_ambiguous(text, tmp_pat
     (path := tmp_path / "x.txt").write_text(text)
     with pytest.raises(UsageError, match="ambiguous"):
         read_solution(path, 4)
+
+
+@pytest.mark.parametrize(
+    "entries", [{"x": [1j, 2, 3]}, {"x": [1.0, 2.0]}, {"sol": {"x": [1j, 2, 3]}}, {"u": [1j, 2, 3]}]
+)
+def test_the_start_is_never_taken_for_a_solution_that_cannot_be_used(entries, tmp_path):
+    savemat(tmp_path / "x.mat", entries | {"x0": X})
+    with pytest.raises(UsageError, match=r"x cannot be used|u is not real"):
+        read_solution(tmp_path / "x.mat", 3)
+
+
+def test_matlab_7_3_integers_are_read_and_its_complex_numbers_refused(tmp_path):
+    for name, x in (("whole", np.array([[4, 5, 6]])), ("complex", np.ones(3, [("real", float), ("imag", float)]))):
+        with h5py.File(tmp_path / f"{name}.mat", "w") as file:
+            file["x"], file["x0"] = x, X
+    assert read_solution(tmp_path / "whole.mat", 3).x.tolist() == [4, 5, 6]
+    with pytest.raises(UsageError, match="x cannot be used"):
+        read_solution(tmp_path / "complex.mat", 3)
+
+
+def test_a_sol_file_for_a_pyomo_model_is_put_in_the_declared_order_or_refused(tmp_path):
+    m = pyo.ConcreteModel()
+    m.a, m.b = pyo.Var(bounds=(1, 9)), pyo.Var()
+    m.cost = pyo.Objective(expr=m.a + (m.b - 2) ** 2)
+    (path := tmp_path / "m.sol").write_text("done\n\nOptions\n3\n1\n1\n0\n0\n0\n2\n2\n2.0\n1.0\nobjno 0 0\n")
+    with pytest.raises(UsageError, match=r"m\.col is not beside"):
+        point_in_file(UserPair(m), path)
+    m.write(str(tmp_path / "m.nl"), io_options={"symbolic_solver_labels": True})
+    assert point_in_file(UserPair(m), path).x.tolist() == [1, 2]
+    assert point_in_file(UserPair(tmp_path / "m.nl"), path).x.tolist() == [2, 1]
 
 
 def test_an_object_array_is_never_unpickled(tmp_path):
