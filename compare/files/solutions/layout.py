@@ -128,9 +128,9 @@ def _find(rows: list[Row], n: int, names: Sequence[str], wrapped: bool) -> Readi
     for row in rows[:start]:
         if len(row.cells) == 1 and re.fullmatch(r"[-+]?[\d.][-+\d.,eEdDij]*", row.cells[0]):
             raise UsageError(f"line {row.line} has {row.cells[0][:40]!r}, which is no number")
-    short = sum(value is not None for row in rows[start:] for value in row.values[-n:]) < n or 1 < len(rows) - start < n
+    few = sum(value is not None for row in rows[start:] for value in row.values[-n:]) < n or 1 < len(rows) - start < n
     for row in rows[:start]:
-        lacks = row.cells[-1].lower() in _MISSING or (row.ends_empty and len(row.cells) == 1 and short)
+        lacks = row.cells[-1].lower() in _MISSING or (row.ends_empty and len(row.cells) == 1 and few)
         if lacks and len(row.cells) <= 2:
             raise UsageError(f"line {row.line} has no value: {' '.join(row.cells)[:40]!r}")
     header, rows = rows[start - 1].cells if start else [], rows[start:]
