@@ -1,4 +1,4 @@
-"""FILE.py:NAME: an object from a user's Python file."""
+"""FILE.py:NAME: an object from a user's Python file. FILE.m stands for its function."""
 
 import ast
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import UsageError, summary, unknown
+from . import octave
 
 SUFFIXES = (".py", ".ipynb")
 _MAGIC = re.compile(r"^(\s*)(?:[%!].*|\w+\s*=\s*[%!].*|[\w.]+\?\??)$", re.MULTILINE)
@@ -17,9 +18,12 @@ _PYTHON_CELL = re.compile(r"\s*(?!%%)|\s*%%(time|timeit|capture|prun)")
 
 def split(spec: str) -> tuple[Path, str]:
     """The file, which must exist, and the name."""
+    if octave.is_matlab(spec):
+        path = octave.read_function(octave.function_file(spec)).path
+        return path, path.stem
     file, colon, name = spec.rpartition(":")
     if not (colon and file.endswith(SUFFIXES) and name):
-        raise UsageError(f"{spec!r} must have the form FILE.py:NAME or FILE.ipynb:NAME")
+        raise UsageError(f"{spec!r} must have the form FILE.py:NAME, FILE.ipynb:NAME or FILE.m")
     if not Path(file).is_file():
         raise UsageError(f"there is no file {file}")
     return Path(file).absolute(), name
@@ -55,6 +59,8 @@ def run(path: Path, as_name: str) -> tuple[dict[str, Any], str]:
 
 def load(path: Path, name: str, as_name: str | None = None) -> Any:
     """An object of the file, which is run with its folder first on the import path."""
+    if path.suffix == octave.SUFFIX:
+        return octave.OctaveFunction(path)
     names, failure = run(path, as_name or module_name(path))
     if failure and not (path.suffix == ".ipynb" and name in names):
         raise UsageError(f"cannot load {path.name}: {failure}")
@@ -84,6 +90,8 @@ def cells(content: bytes) -> list[str]:
 
 def sources(path: Path) -> dict[str, bytes]:
     """The file, and the modules beside it that it imports, by their paths relative to its folder."""
+    if path.suffix == octave.SUFFIX:
+        return octave.sources(path)
     found, waiting = dict[str, bytes](), [path]
     while waiting:
         file = waiting.pop()

@@ -1,0 +1,84 @@
+"""What a MATLAB solver needs beyond a call: `[f, g] = fun(x)`, its outputs by name, and its iterates."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .errors import OctaveError
+from .function import OctaveFunction, spread
+from .process import is_users
+from .source import assignment, named_files
+from .wire import Target
+
+_CLAIMS = ("success", "converged")  # not flag or exitflag, where 0 is success to some authors and failure to others
+
+
+def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[..., dict[str, Any]]:
+    """`ours` holds the problem's x0, jac and hess, and perhaps `visit`, which notes an iterate without counting it."""
+    n = np.size(ours["x0"])
+
+    def with_derivatives(handle: Callable[..., Any], count: int, arguments: Sequence[Any]) -> Sequence[Any]:
+        """The next derivatives are evaluated, and counted, only where the solver asks for more outputs."""
+        outputs = list(spread(handle, count, arguments))
+        if len(outputs) < count and arguments:
+            x = np.hstack(arguments) if len(arguments) == n > 1 else np.atleast_1d(arguments[0])
+            further = ["jac", "hess"] if np.ndim(outputs[-1]) == 0 else ["hess"] * (np.ndim(outputs[-1]) == 1)
+            outputs += [ours[role](x) for role in further[: count - len(outputs)]]
+        return outputs
+
+    def solve(*positional: Any, **named: Any) -> dict[str, Any]:
+        arguments, names = function.arguments(positional, named), _wanted(function.outputs)
+        point = "x" if "x" in names else names[0]
+        unseen = "visit" in ours and not any(map(callable, [*positional, *named.values()]))
+        visit = _visitor(ours["visit"], n) if unseen else None
+        if visit is not None:
+            lines = [number for number, text in function.source.body if assignment(point).search(text)]
+            function.feval(Target.WATCH, 1, [function.__name__, point, lines])
+        try:
+            outputs = function.feval(Target.FUNCTION, len(names), arguments, with_derivatives, visit)
+        except OctaveError as error:
+            if error.undefined in names:
+                raise OctaveError(f"{error}, and it is one of the outputs") from None
+            raise
+        found = dict(zip(names, outputs, strict=True))
+        if visit is not None:
+            visit(found[point])
+        _read_helpers(function)
+        return _result(found, n)
+
+    return solve
+
+
+def _wanted(names: Sequence[str]) -> Sequence[str]:
+    """No more than are needed, since a last output that is set only on some paths is no fault in MATLAB."""
+    last = max(k for k, name in enumerate(names) if name in ("x", *_CLAIMS)) if "x" in names else len(names)
+    return names[: last + 1]
+
+
+def _visitor(visit: Callable[[Any], object], n: int) -> Callable[[Any], None]:
+    def note(x: Any) -> None:
+        if isinstance(x, np.ndarray) and x.shape == (n,):
+            visit(x.astype(float))
+
+    return note
+
+
+def _result(outputs: Mapping[str, Any], n: int) -> dict[str, Any]:
+    """The outputs, and the fields of those that are structs. `x` is among them only if it is a point."""
+    fields = {key: value for output in outputs.values() if isinstance(output, dict) for key, value in output.items()}
+    found = {key: value for key, value in outputs.items() if not isinstance(value, dict)}
+    found |= {key: value for key, value in fields.items() if key not in found}
+    claims = [found.pop(name) for name in _CLAIMS if name in found]
+    if "x" in found and np.size(np.asarray(found["x"], dtype=object)) != n:
+        found = {"iterates": found.pop("x")} | found
+    return found | {"success": bool(claims[0])} if claims and isinstance(claims[0], bool | float) else found
+
+
+def _read_helpers(function: OctaveFunction) -> None:
+    """Open the helpers in the folders that the solver has put on its path: the cache notes what a solve opens."""
+    folders = function.feval(Target.PATH, 1, [])[0].split(os.pathsep)
+    theirs = [Path(folder) for folder in folders if folder != "." and is_users(Path(folder))]
+    named_files(function.path, [function.path.parent, *theirs])
