@@ -1,4 +1,4 @@
-"""What it costs to cross between Python and Octave: python benchmarks/octave_calls.py"""
+"""What it costs to cross between Python and Octave: python benchmarks/speed.py octave-calls"""
 
 import shutil
 import tempfile
@@ -38,7 +38,3 @@ def octave_calls() -> None:
             }
             for what, seconds in medians({what: lambda run=run: run for what, run in runs.items()}, 9).items():
                 report(f"n={n}: {what}, ms a call", 1000 * seconds / CALLS, TARGET_MS)
-
-
-if __name__ == "__main__":
-    octave_calls()

@@ -9,6 +9,7 @@ def main(names: list[str]) -> None:
     import against_scipy
     import commands
     import large
+    import octave_calls
     import trace_cost
 
     everything = (
@@ -20,6 +21,7 @@ def main(names: list[str]) -> None:
         large.reference,
         large.wafer,
         trace_cost.trace_cost,
+        octave_calls.octave_calls,
         commands.start_up,
         commands.whole_report,
     )

@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .errors import OctaveError
 from .parameters import Parameters
 from .process import Octave, executable
 from .source import function_file, read_function
-from .wire import Handles, Tag, Target, flat, pack
+from .wire import Handles, Tag, Target, pack
 
 Spread = Callable[[Callable[..., Any], int, Sequence[Any]], Sequence[Any]]  # (function, nargout, arguments) -> outputs
 
@@ -102,8 +104,13 @@ class OctaveFunction:
                 raise OctaveError(f"it asks for {count} outputs of a function that has {len(outputs)}")
             return outputs[: max(count, 1)]
 
-        return [flat(output) for output in self._octave.call(request, answer, self.seconds)]
+        return [_flat(output) for output in self._octave.call(request, answer, self.seconds)]
 
     def close(self) -> None:
         if self._octave is not None:
             self._octave.close()
+
+
+def _flat(output: Any) -> Any:
+    """A row, like a column, is a vector."""
+    return output[0] if isinstance(output, np.ndarray) and output.ndim == 2 and len(output) == 1 else output

@@ -19,7 +19,7 @@ from typing import Any
 from ...errors import UsageError
 from .errors import OctaveError, Place, failure, raise_at
 from .screen import write_stand_ins
-from .wire import HEAD, Message, Tag, flat, is_row, pack, unpack
+from .wire import HEAD, Message, Tag, pack, unpack
 
 Answer = Callable[[int, int, Sequence[Any]], Sequence[Any]]  # (handle, nargout, arguments) -> outputs
 _HERE = Path(__file__).resolve().parent
@@ -99,7 +99,7 @@ class Octave:
                 self._send(request)
                 while (message := self._receive(seconds)).tag == Tag.CALL:
                     in_handle = True
-                    reply = _reply(answer, message)
+                    reply = pack(Tag.RESULT, answer(message.target, message.outputs, message.values), [])
                     in_handle = False
                     self._send(reply)
             except BaseException as error:
@@ -163,14 +163,6 @@ class Octave:
         code = self._child.returncode
         how = f"died with {signal.Signals(-code).name}" if code < 0 else f"ended with exit status {code}"
         return OctaveError(f"Octave {how} while it ran {self._file.name}")
-
-
-def _reply(answer: Answer, call: Message) -> bytes:
-    """A function of a row answers with rows."""
-    outputs = answer(call.target, call.outputs, [flat(value) for value in call.values])
-    if call.values and is_row(call.values[0]):
-        outputs = [output[None] if getattr(output, "ndim", 0) == 1 else output for output in outputs]
-    return pack(Tag.RESULT, outputs, [])
 
 
 def is_users(folder: Path) -> bool:

@@ -25,8 +25,9 @@ def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[...
         outputs = list(spread(handle, count, arguments))
         if len(outputs) < count and arguments:
             x = np.hstack(arguments) if len(arguments) == n > 1 else np.atleast_1d(arguments[0])
-            further = ["jac", "hess"] if np.ndim(outputs[-1]) == 0 else ["hess"] * (np.ndim(outputs[-1]) == 1)
-            outputs += [ours[role](x) for role in further[: count - len(outputs)]]
+            further = ["jac", "hess"] if np.ndim(outputs[-1]) == 0 else ["hess"] * (np.size(outputs[-1]) == n)
+            for role in further[: count - len(outputs)]:
+                outputs.append(np.reshape(ours[role](x), x.shape) if role == "jac" else ours[role](x))
         return outputs
 
     def solve(*positional: Any, **named: Any) -> dict[str, Any]:
@@ -47,7 +48,7 @@ def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[...
         if visit is not None:
             visit(found[point])
         _read_helpers(function)
-        return _result(found, n)
+        return _result(found)
 
     return solve
 
@@ -60,20 +61,18 @@ def _wanted(names: Sequence[str]) -> Sequence[str]:
 
 def _visitor(visit: Callable[[Any], object], n: int) -> Callable[[Any], None]:
     def note(x: Any) -> None:
-        if isinstance(x, np.ndarray) and x.shape == (n,):
-            visit(x.astype(float))
+        if isinstance(x, np.ndarray) and x.size == n:
+            visit(x.ravel().astype(float))
 
     return note
 
 
-def _result(outputs: Mapping[str, Any], n: int) -> dict[str, Any]:
-    """The outputs, and the fields of those that are structs. `x` is among them only if it is a point."""
+def _result(outputs: Mapping[str, Any]) -> dict[str, Any]:
+    """The outputs, and the fields of those that are structs."""
     fields = {key: value for output in outputs.values() if isinstance(output, dict) for key, value in output.items()}
     found = {key: value for key, value in outputs.items() if not isinstance(value, dict)}
     found |= {key: value for key, value in fields.items() if key not in found}
     claims = [found.pop(name) for name in _CLAIMS if name in found]
-    if "x" in found and np.size(np.asarray(found["x"], dtype=object)) != n:
-        found = {"iterates": found.pop("x")} | found
     return found | {"success": bool(claims[0])} if claims and isinstance(claims[0], bool | float) else found
 
 

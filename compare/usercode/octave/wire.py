@@ -145,12 +145,3 @@ def _decode(data: Array, at: int) -> tuple[Any, int]:
     if size == 1:
         return entries[0] if kind == Kind.SINGLE else entries.item(), at + 1
     return entries if columns == 1 else entries.reshape((rows, columns), order="F"), at + size
-
-
-def is_row(value: object) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 2 and value.shape[0] == 1
-
-
-def flat(value: Any) -> Any:
-    """Python has one kind of vector."""
-    return value[0] if is_row(value) else value
