@@ -1,57 +1,77 @@
-"""The verdict on each solve that a script makes."""
+"""What was found about one solve. It is plain data, and holds none of the user's functions."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import asdict, dataclass, field
+from math import nan
+from typing import NamedTuple
 
-from ..problems.python_files import pair_of_solve
-from ..problems.reference import reference_of
-from ..problems.scripts.run import ScriptRun
-from ..problems.scripts.solves import Solve
-from ..verdicts.judge import judge
-from ..verdicts.promises import Tolerances
-from ..verdicts.result import WRONG, Judgement, Verdict
+from ..files.records import Record
+from ..taylor.result import GradientCheck
+from ..usercode.scripts.solves import Solve
+from ..verdicts.result import WRONG, Judgement
+
+
+class Remedy(NamedTuple):
+    """A change to the user's call that was tried and passed, and what that shows."""
+
+    change: str
+    objective: float
+    cause: str
+    best: bool  # False where it reaches a minimum, but not the best one
+
+
+class Miss(NamedTuple):
+    """By how little a near miss misses: its minimum's objective, and the variable that is furthest off."""
+
+    objective: float = nan
+    variable: str = ""
+    distance: float = nan
 
 
 @dataclass
 class Finding:
-    """`calls` is the number of solves from its line."""
+    """`calls` is the number of solves from its line, and `measure` what to call the objective.
+
+    cause  one that shows without a remedy
+    tried  what was tried in vain, as the end of a sentence
+    """
 
     solve: Solve
     calls: int
     judgement: Judgement
+    measure: str = "objective"
+    maximizes: bool = False
+    gradient: GradientCheck | None = None
+    miss: Miss | None = None
+    remarks: list[str] = field(default_factory=list)
+    cause: str = ""
+    remedy: Remedy | None = None
+    tried: str = ""
 
     @property
     def false_success(self) -> bool:
-        return self.solve.success and self.judgement.verdict in WRONG
+        return self.solve.ending.success and self.judgement.verdict in WRONG
+
+    @property
+    def wrong_gradient(self) -> bool:
+        return self.gradient is not None and self.gradient.ok is False
 
     @property
     def ok(self) -> bool:
-        return self.judgement.ok and (self.solve.gradient is None or self.solve.gradient.ok is not False)
+        return self.judgement.ok and not self.wrong_gradient
 
-    def __str__(self) -> str:
-        solve, found = self.solve, self.judgement
-        where = f"{solve.file}, line {solve.line}" + (f", call {solve.call} of {self.calls}" if self.calls > 1 else "")
-        ending = f" ({solve.status.strip(' .:')})" if solve.status else ""
-        claim = "reported success" if solve.success else f"reported no success{ending}"
-        link = "but FALSE SUCCESS," if self.false_success else "and the verdict is"
-        text = f"{where}: {solve.solver} {claim}, {link} {found}"
-        if solve.gradient is None:
-            return text
-        return f"{text}\n  {solve.gradient.cause + ': ' if solve.gradient.cause else ''}{solve.gradient}"
-
-
-def judge_solves(run: ScriptRun, tol: Tolerances, engine: str | None, seconds: float) -> Iterator[Finding]:
-    """A reference begins no further start after so many `seconds`."""
-    for solve in run.solves:
-        yield Finding(solve, run.calls[solve.file, solve.line], _judge(solve, tol, engine, seconds))
-
-
-def _judge(solve: Solve, tol: Tolerances, engine: str | None, seconds: float) -> Judgement:
-    if solve.nlp is None:
-        return Judgement(Verdict.NO_REFERENCE, solve.why)
-    pair = pair_of_solve(solve, Path(solve.file).stem)
-    found = reference_of(pair, None, engine, seconds=seconds, interruptible=True).public
-    if solve.x is None:
-        return Judgement(Verdict.ERROR, f"it gave no point; the reference is {found.objective:.10g} ({found.status})")
-    return judge(pair, solve.x, xtol=tol.xtol, ftol=tol.ftol, ctol=tol.ctol, engine=engine)
+    def as_record(self) -> Record:
+        solve, gradient, remedy = self.solve, self.gradient, self.remedy
+        return {
+            "file": solve.file,
+            "line": solve.line,
+            "solver": solve.solver,
+            "success": solve.ending.success,
+            **asdict(self.judgement),
+            "false_success": self.false_success,
+            "gradient": None if gradient is None else {"ok": gradient.ok, "cause": gradient.cause},
+            "near_miss": self.miss is not None,
+            "remedy": remedy and {"change": remedy.change, "objective": remedy.objective},
+            "remarks": self.remarks,
+            "cause": None,  # these two are for a solver that is the script's own
+            "follows": None,
+        }

@@ -1,16 +1,10 @@
-"""twinopt check script.py."""
+"""twinopt check script.py. The script is started first, and runs while the rest of twinopt is imported."""
 
-import sys
-from dataclasses import asdict
 from pathlib import Path
 
-from ..audit.findings import Finding, judge_solves
-from ..errors import UsageError
-from ..files.records import Record
-from ..problems.scripts.run import run_script
-from ..usercode import code
-from ..verdicts.promises import Tolerances
-from .shared import loading, print_json, quiet
+from ..usercode.scripts.run import Script, ScriptRun
+
+_KNOWN = "a solver of scipy.optimize, lmfit, CasADi or Pyomo"
 
 
 def check(
@@ -23,32 +17,69 @@ def check(
     objective: str | None,
     gradient: str | None,
 ) -> int:
+    _refuse_bad_input(script, engine, tolerances, out)
+    with Script(Path(script).absolute()) as running:
+        from ..audit.examination import Orders
+        from ..audit.session import audit
+        from ..errors import UsageError
+        from ..verdicts.promises import Tolerances
+        from .shared import print_json
 
-    if not script.endswith(code.SUFFIXES):
-        raise UsageError(f"check needs a solution file after {script}, or a script alone")
-    with loading(timeout):
-        run = run_script(Path(script).absolute(), solves_only=True)
-    if not run.solves:
-        known = "nlpsol, qpsol, conic, Opti.solve, SolverFactory(...).solve or scipy.optimize.minimize"
-        raise UsageError(f"{script} made no solve: {run.failure or f'it does not call {known}'}")
-    findings, output = [], sys.stdout
-    with quiet():
-        for finding in judge_solves(run, Tolerances(*tolerances), engine, timeout):
-            findings.append(finding)
+        run, entries = running.wait(timeout), []
+        for entry in audit(run, Orders(Tolerances(*tolerances), engine, timeout), running.scratch, out is not None):
+            entries.append(entry)
             if not json:
-                print(finding, file=output, flush=True)
+                print(entry.text, flush=True)
+    if not entries:
+        raise UsageError(f"{script} made no solve: {run.failure or f'it does not call {_KNOWN}'}")
+    closing = _closing(run)
+    if out is not None:
+        from ..audit import report
+        from ..running.folder import Folder
+
+        report.write(Folder(out), Path(script).name, closing, entries)
+        closing.append(f"The report is in {out / report.PAGE}")
     if json:
-        print_json({"solves": [_as_record(one) for one in findings], "made": run.calls.total(), "failure": run.failure})
-    else:
-        if len(findings) < run.calls.total():
-            print(f"The script made {run.calls.total()} solves, and this sample of {len(findings)} was judged.")
-        if run.failure:
-            print(f"The script ended early, on {run.failure}")
-    return 0 if all(one.ok for one in findings) and not run.failure else 1
+        print_json({"solves": [entry.record for entry in entries], "made": run.calls.total(), "failure": run.failure})
+    elif closing:
+        print("\n".join(closing))
+    return 0 if all(entry.ok for entry in entries) and not run.failure else 1
 
 
-def _as_record(found: Finding) -> Record:
-    solve = found.solve
-    claim = {"file": solve.file, "line": solve.line, "solver": solve.solver, "success": solve.success}
-    gradient = None if solve.gradient is None else {"ok": solve.gradient.ok, "cause": solve.gradient.cause}
-    return claim | asdict(found.judgement) | {"false_success": found.false_success, "gradient": gradient}
+def _refuse_bad_input(script: str, engine: str | None, tolerances: tuple[float, ...], out: Path | None) -> None:
+    """Before the script runs. What is as usual needs no import to be checked."""
+    if not script.endswith((".py", ".ipynb")):
+        from ..errors import UsageError
+        from ..usercode.octave import function_file, is_matlab, read_function
+
+        if is_matlab(script):
+            name = read_function(function_file(script)).path.name
+            uses = f"a solver with `twinopt verify {name}`, and a point with `twinopt check {name} x.csv --x0 ...`"
+            raise UsageError(f"{name} is a MATLAB function. Judge {uses}")
+        raise UsageError(f"check needs a solution file after {script}, or a script alone")
+    if not all(0 < value < 1 for value in tolerances):
+        from ..verdicts.promises import Tolerances
+
+        Tolerances(*tolerances)
+    if engine is not None:
+        from twinopt.models.engines import choose
+
+        choose(engine)
+    if out is not None:
+        from ..running.folder import Folder
+
+        Folder(out).reserve(["README.md"])
+
+
+def _closing(run: ScriptRun) -> list[str]:
+    lines, total = [], run.calls.total()
+    if len(run.solves) < total:
+        judged = [(solve.file, solve.line) for solve in run.solves]
+        rest = ((n - judged.count(line), *line) for line, n in run.calls.items())
+        others = ", ".join(f"{n} from {file}:{line}" for n, file, line in rest if n)
+        lines.append(
+            f"The script made {total} solves, and this sample of {len(judged)} was judged. Not judged: {others}."
+        )
+    if run.failure:
+        lines.append(f"The script did not run through: {run.failure}")
+    return lines

@@ -10,12 +10,13 @@ from typing import Any
 
 from ..errors import UsageError, summary
 from ..usercode import code
-from ..usercode.isolation import Unsendable, isolated
+from ..usercode.isolation import TIME_LIMIT, Unsendable, isolated
+from ..usercode.scripts.run import Script, listening
+from ..usercode.scripts.solves import Solve
 from .catalogue.pair import CataloguePair
 from .functions import from_function
 from .pair import Pair
-from .scripts.run import listening, run_script
-from .scripts.solves import Solve
+from .solves import pair_of_solve
 from .user_model import UserPair
 
 _LIMITS = {"x0", "lbx", "ubx", "lbg", "ubg"}
@@ -35,16 +36,9 @@ def from_python(spec: str, parameters: dict[str, Any], pair_of: Callable[..., Pa
         return _named(path, name, parameters, pair_of)
 
 
-def pair_of_solve(solve: Solve, name: str, **parameters: Any) -> UserPair:
-    if solve.nlp is None:
-        raise UsageError(f"{solve.file}, line {solve.line}: {solve.why}")
-    pair = UserPair(solve.nlp, parameters.pop("name", name), **parameters)
-    pair.models = ("pyomo",) if solve.pyomo else pair.models
-    return pair
-
-
 def _from_script(path: Path, number: int | None, parameters: dict[str, Any]) -> Pair:
-    run = run_script(path, number or 1)
+    with Script(path, number or 1, model=True) as script:
+        run = script.wait(TIME_LIMIT.get())
     total = run.calls.total()
     if run.solves:
         made = pair_of_solve(run.solves[0], path.stem + (f":{number}" if number else ""), **parameters)

@@ -1,15 +1,14 @@
 """A user's code in a process of its own, where a hang or a crash costs one line."""
 
-import faulthandler
-import multiprocessing
 import os
 import pickle
-import signal
+import subprocess
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from contextvars import ContextVar
-from typing import Any, NoReturn, TypeVar, cast
+from typing import IO, Any, NoReturn, Self, TypeVar, cast
 
 import cloudpickle
 
@@ -17,66 +16,164 @@ from twinopt.handwritten.errors import InputError
 from twinopt.models import ModelError
 
 from ..errors import UsageError, summary
+from .processes import crashed, end_family, silence_process, stopped
+
+__all__ = ["TIME_LIMIT", "Lost", "Unsendable", "Worker", "isolated", "silence_process"]
 
 T = TypeVar("T")
+Work = Callable[[], Iterable[Any]]
 TIME_LIMIT: ContextVar[float | None] = ContextVar("time_limit", default=None)  # the command's --timeout
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve_pipes; serve_pipes()"
 
 
 class Unsendable(Exception):
-    """The result cannot leave its process."""
+    """The work, or its result, cannot leave its process."""
 
 
-def isolated(work: Callable[[], T], what: str, own_group: bool = True) -> T:
-    """The value of `work`, from a fork of this process with its output discarded. Only Linux forks safely."""
-    if sys.platform != "linux":
-        return work()
-    receiver, sender = multiprocessing.Pipe(duplex=False)
-    sys.stdout.flush()
-    if (child := os.fork()) == 0:
-        _serve(work, sender, own_group)
-    sender.close()
-    try:
-        if not receiver.poll(TIME_LIMIT.get()):
-            raise UsageError(f"{what} was stopped at the time limit of {TIME_LIMIT.get():g} s; see --timeout")
-        failed, value = pickle.loads(receiver.recv_bytes())
-    except EOFError:
-        code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        how = signal.Signals(-code).name if code < 0 else f"exit status {code}"
-        raise UsageError(f"{what} crashed: its process died with {how}") from None
-    finally:
-        for end in (os.killpg, os.kill):
-            with suppress(ProcessLookupError):
-                end(child, signal.SIGKILL)
-        with suppress(ChildProcessError):
-            os.waitpid(child, 0)
-    if failed:
-        raise value
-    return cast(T, value)
+class Lost(UsageError):
+    """The process has crashed or, if it was `late`, was stopped at the time limit."""
+
+    late = False
 
 
-def silence_process() -> None:
-    """Cut this process off from the terminal for good, its compiled code and its crash report included."""
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    for descriptor in (0, 1, 2):
-        os.dup2(nowhere, descriptor)
-    sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: SIM115
-    faulthandler.disable()  # it writes to a descriptor of its own
+def isolated(work: Callable[[], T], what: str) -> T:
+    """The value of `work`, from another process with its output discarded."""
+    with Worker() as worker:
+        try:
+            answers = worker.stream(lambda: [work()], what, TIME_LIMIT.get())
+        except Unsendable:  # there is no fork, and it cannot be pickled
+            return work()
+        return cast(T, next(answers))
 
 
-def _serve(work: Callable[[], Any], sender: Any, own_group: bool) -> NoReturn:
-    try:
-        if own_group:
+def can_fork() -> bool:
+    """A fork starts at once, but is safe only on Linux and without other threads."""
+    return sys.platform == "linux" and hasattr(os, "fork") and threading.active_count() == 1
+
+
+class Worker:
+    """A process that does one work after another. One that is lost is replaced for the next."""
+
+    def __init__(self) -> None:
+        self._pid, self._process = 0, cast(subprocess.Popen[bytes] | None, None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *ignored: object) -> None:
+        self._end()
+
+    def stream(self, work: Work, what: str, limit: float | None) -> Iterator[Any]:
+        """Begin `work` now, and give what it yields. Each item may take `limit` seconds."""
+        if not self._pid and can_fork():
+            self._fork(work)
+            return self._answers(what, limit)
+        try:
+            packed = cloudpickle.dumps(work)
+        except Exception as error:
+            raise Unsendable(summary(error)) from None
+        if not self._pid:
+            self._spawn()
+        with suppress(OSError):  # if it has died, the answers say so
+            _send(self._requests, packed)
+        return self._answers(what, limit)
+
+    def _fork(self, work: Work) -> None:
+        (their_end, requests), (replies, their_replies) = os.pipe(), os.pipe()
+        sys.stdout.flush()
+        if (pid := os.fork()) == 0:
+            os.close(requests)
             os.setpgid(0, 0)
+            _serve(their_end, their_replies, work)
+        os.close(their_end)
+        os.close(their_replies)
+        self._pid = pid
+        self._requests: IO[bytes] = os.fdopen(requests, "wb")
+        self._replies: IO[bytes] = os.fdopen(replies, "rb")
+
+    def _spawn(self) -> None:
+        command, pipe = [sys.executable, "-c", _START, *sys.path], subprocess.PIPE
+        started = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True)
+        assert started.stdin and started.stdout
+        self._process, self._pid, self._requests, self._replies = started, started.pid, started.stdin, started.stdout
+
+    def _answers(self, what: str, limit: float | None) -> Iterator[Any]:
+        while True:
+            kind, value = pickle.loads(self._receive(what, limit))
+            if kind == "done":
+                return
+            if kind == "failed":
+                raise value
+            yield value
+
+    def _receive(self, what: str, limit: float | None) -> bytes:
+        late, pid = threading.Event(), self._pid
+
+        def stop() -> None:
+            late.set()
+            end_family(pid)
+
+        alarm = threading.Timer(min(limit or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX), stop)
+        alarm.start()
+        try:
+            return cast(bytes, pickle.load(self._replies))
+        except (EOFError, pickle.UnpicklingError):
+            status = self._end(dying=True)
+            lost = Lost(f"{what} {stopped(limit) if late.is_set() else crashed(status)}")
+            lost.late = late.is_set()
+            raise lost from None
+        finally:
+            alarm.cancel()
+            alarm.join()
+
+    def _end(self, dying: bool = False) -> int:
+        """Its exit status. One that is `dying` is waited for, so that the status is its own."""
+        if not self._pid:
+            return 0
+        if not dying:
+            end_family(self._pid)
+        status = self._process.wait() if self._process else os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+        if dying:
+            end_family(self._pid)
+        for pipe in (self._requests, self._replies):
+            with suppress(OSError):
+                pipe.close()
+        self._pid, self._process = 0, None
+        return status
+
+
+def _send(pipe: IO[bytes], packed: bytes) -> None:
+    pickle.dump(packed, pipe)
+    pipe.flush()
+
+
+def serve_pipes() -> NoReturn:
+    """What a new interpreter does as a worker."""
+    _serve(os.dup(0), os.dup(1), None)
+
+
+def _serve(reading: int, writing: int, first: Work | None) -> NoReturn:
+    try:
+        requests, replies = os.fdopen(reading, "rb"), os.fdopen(writing, "wb")
         silence_process()
         sys.dont_write_bytecode = True
-        try:
-            answer = False, work()
-        except BaseException as error:
-            answer = True, error if isinstance(error, InputError | ModelError) else UsageError(summary(error))
-        try:
-            packed = cloudpickle.dumps(answer)
-        except Exception as error:
-            packed = pickle.dumps((True, Unsendable(summary(error))))
-        sender.send_bytes(packed)
+        if first:
+            _answer(first, replies)
+        while packed := pickle.load(requests):
+            _answer(lambda: pickle.loads(packed)(), replies)
     finally:
         os._exit(0)
+
+
+def _answer(work: Work, replies: IO[bytes]) -> None:
+    try:
+        for item in work():
+            try:
+                packed = cloudpickle.dumps(("item", item))
+            except Exception as error:
+                raise Unsendable(summary(error)) from None
+            _send(replies, packed)
+        _send(replies, pickle.dumps(("done", None)))
+    except BaseException as error:
+        known = isinstance(error, InputError | ModelError | Unsendable)
+        _send(replies, cloudpickle.dumps(("failed", error if known else UsageError(summary(error)))))

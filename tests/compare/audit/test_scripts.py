@@ -94,7 +94,7 @@ def test_a_script_is_a_model_and_its_own_solve_is_judged(script, cli, tmp_path):
     (folder / "s.py").write_text(script)
     (folder / "s.dat").write_text("param least := 1;")
     checked = cli("check", "elsewhere/s.py")
-    assert (checked.status, checked.out.count("verdict is verified")) == (0, 1), checked
+    assert (checked.status, checked.out.count("verified: ")) == (0, 1), checked
     assert json.loads(cli("reference", "elsewhere/s.py", "--json").out)["objective"] == pytest.approx(1)
 
 
@@ -109,7 +109,7 @@ def test_a_loop_is_sampled_a_solve_can_be_picked_and_a_wrong_gradient_fails(cli,
     (tmp_path / "s.py").write_text(loop.replace("JAC", "lambda x: x - k"))
     checked = cli("check", "s.py")
     assert checked.status == 1 and all(
-        part in checked.out for part in ("line 3, call 30 of 40", "sample of 5", "factor")
+        part in checked.out for part in ("s.py:3 (call 30 of 40)", "sample of 5", "factor")
     )
     assert json.loads(cli("reference", "s.py:7", "--json").out)["x"] == pytest.approx([7])
     with pytest.warns(UserWarning, match="40 solves"):

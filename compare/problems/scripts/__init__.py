@@ -1,1 +1,0 @@
-"""A script is a model: the one that it hands to its solver."""

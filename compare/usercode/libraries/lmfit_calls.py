@@ -1,0 +1,150 @@
+"""Listens to lmfit's Minimizer, through which `minimize` and `Model.fit` both go."""
+
+import copy
+import inspect
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import wraps
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..scripts.ending import Ending
+from ..scripts.solves import Recorder
+from ..syntax import Written
+from . import Replace
+from .calls import (
+    MANY,
+    TOLERANCES,
+    Array,
+    Call,
+    Change,
+    Deadline,
+    Fit,
+    Function,
+    Given,
+    Hints,
+    Task,
+    as_keywords,
+    change,
+    vector,
+)
+
+_METHODS = ("leastsq", "least_squares", "brute", "basinhopping", "ampgo", "shgo", "dual_annealing")
+
+
+@dataclass
+class LmfitCall(Call):
+    """`fitter` is the Minimizer, and `given` the arguments of its `minimize`."""
+
+    fitter: Any
+    given: Given
+    random: Any = field(default_factory=lambda: np.random.get_state())
+
+    @property
+    def _method(self) -> str:
+        return str(self.given["method"]).lower()
+
+    def task(self) -> Task:
+        from lmfit.minimizer import coerce_float64
+
+        from .scipy_tasks import least_squares
+
+        fitter = self.fitter
+        prepared = fitter.prepare_fit(self.given.get("params"))
+        names, parameters = prepared.var_names, prepared.params
+        if not names:
+            raise ValueError("none of its parameters varies")
+
+        def at(x: Array) -> Any:
+            for name, value in zip(names, x, strict=True):
+                parameters[name].value = float(value)
+            parameters.update_constraints()
+            return parameters
+
+        def residuals(x: Array) -> Any:
+            return coerce_float64(fitter.userfcn(at(x), *fitter.userargs, **fitter.userkws), fitter.nan_policy)
+
+        x0, options = vector(prepared.init_vals), fitter.kws | self.given
+        task = Task(lambda x: np.sum(residuals(x) ** 2), x0, names, measure="chi-square")
+        if self._method.startswith("least_s") and options.get("loss", "linear") != "linear":
+            task = least_squares(
+                {key: options[key] for key in {"loss", "f_scale"} & options.keys()} | {"fun": residuals, "x0": x0}
+            )
+        elif not self._method.startswith("least"):  # these take a single number as it is
+            task.fun = lambda x: r.item() if (r := residuals(x)).size == 1 else np.sum(fitter.reduce_fcn(r))
+            task.measure = "objective"
+        task.names, task.bounds = names, [(parameters[name].min, parameters[name].max) for name in names]
+        if model := getattr(fitter, "model", None):
+            across = fitter.userkws.get(next(iter(model.independent_vars), None))
+            task.fit = Fit(across, fitter.userargs[0], lambda x: model.eval(at(x), **fitter.userkws))
+        return task
+
+    def changes(self, hints: Hints) -> Iterator[Change]:
+        for tol in TOLERANCES:
+            yield change("tolerance", **dict.fromkeys(("ftol", "xtol") if "least" in self._method else ("tol",), tol))
+        yield change("iterations", max_nfev=MANY)
+        others = (name for name in ("leastsq", "least_squares", "nelder") if name != self._method)
+        yield from (change("method", method=name) for name in others)
+        yield from (change("start", start=x) for x in hints.starts)
+
+    def _started(self, x: Array) -> dict[str, float]:
+        return dict(zip(self.task().names, x.tolist(), strict=True))
+
+    def again(self, change: Change, deadline: Deadline) -> Ending:
+        import lmfit
+
+        given = change.applied_to(self.given)
+        given["params"] = copy.deepcopy(given.get("params") or self.fitter.params)
+        for name, value in self._started(given.pop("start")).items() if "start" in given else ():
+            given["params"][name].value = value
+        self.fitter.userfcn = deadline.round(self.fitter.userfcn)
+        np.random.set_state(self.random)
+        with warnings.catch_warnings(action="ignore"):
+            return _ending(lmfit.Minimizer.minimize(self.fitter, **given))
+
+    def as_code(self, change: Change, written: Written) -> str:
+        keywords = dict(change.keywords)
+        start = self._started(keywords.pop("start")) if "start" in keywords else {}
+        if hasattr(self.fitter, "model"):  # Model.fit takes starts by name, and the solver's options in a dict
+            options = {key: keywords.pop(key) for key in list(keywords) if key.endswith("tol")}
+            return as_keywords(start | keywords | ({"fit_kws": self.fitter.kws | options} if options else {}))
+        owner = written.argument(1, "params") or "params"
+        settings = "; ".join(f'{owner}["{name}"].value = {value}' for name, value in start.items())
+        return (
+            f"{settings}  # and in the call: {as_keywords(keywords)}"
+            if settings and keywords
+            else settings or as_keywords(keywords)
+        )
+
+
+def _ending(result: Any) -> Ending:
+    x = vector([result.params[name].value for name in result.var_names])
+    squares = result.method == "leastsq" and result.success
+    return Ending(x, bool(result.success), str(getattr(result, "message", "")), result.chisqr if squares else None)
+
+
+def listen(module: ModuleType, recorder: Recorder, replace: Replace) -> None:
+    for name in ("minimize", "scalar_minimize", *_METHODS):
+        replace(module.Minimizer, name, _listening(name, getattr(module.Minimizer, name), recorder))
+
+
+def _listening(name: str, original: Function, recorder: Recorder) -> Function:
+    @wraps(original)
+    def fit(fitter: Any, *arguments: Any, **named: Any) -> Any:
+        places = list(inspect.signature(original).parameters)[1:]
+        method = {"minimize": "leastsq", "scalar_minimize": "nelder"}.get(name, name)
+        given = {"method": method} | dict(zip(places, arguments, strict=False)) | named
+        if name in _METHODS:  # least_squares has a `method` of its own
+            given["method"] = name
+
+        def run() -> Any:
+            return original(fitter, *arguments, **named)
+
+        if given["method"] == "emcee":  # it samples, and does not minimize
+            return run()
+        return recorder.listen(("lmfit", "lmfit", "fit"), lambda: LmfitCall(fitter, given), run, _ending)
+
+    return fit

@@ -1,0 +1,121 @@
+"""IPOPT in place of a solver that is not installed: as much of Pyomo's interfaces as scripts use."""
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import Bunch, ComponentMap
+from pyomo.contrib.solver.common import results as anew
+from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
+
+from twinopt.models.engines import ipopt
+from twinopt.models.reading.read import read
+from twinopt.models.reading.read_pyomo import declared
+
+from .calls import Given
+from .model_calls import run_ipopt
+
+
+def typed(options: Mapping[str, Any]) -> Given:
+    """Pyomo hands IPOPT its options as text, so a script may give a number as either."""
+    found = {key: value for key, value in options.items() if key != "solver"}
+    for key, value in found.items():
+        for kind in (float, int) if isinstance(value, str) else ():
+            with suppress(ValueError):
+                found[key] = kind(value)
+    return found
+
+
+class _Answer(NamedTuple):
+    """The values are by variable or by constraint, under the names of their suffixes."""
+
+    converged: bool
+    status: str
+    objective: float
+    values: dict[str, Any]
+
+
+def _solve(model: Any, options: Mapping[str, Any]) -> _Answer:
+    """Solve, and load the variables and the suffixes."""
+    nlp, found = read(model), None
+    with suppress(RuntimeError):  # an option that only the program has
+        found = run_ipopt(nlp, nlp.x0, typed(options)) if options else None
+    if found and found[0].x is not None:
+        x, multipliers, converged, status = np.clip(found[0].x, nlp.lbx, nlp.ubx), found[1], *found[0][1:3]
+    else:
+        run = ipopt(nlp, nlp.x0, "casadi", plain=True)
+        x, multipliers, converged, status = run.z, run.lam, run.converged, run.status
+    variables, rows = declared(model), list(model.component_data_objects(pyo.Constraint, active=True))
+    for variable, value, unused in zip(variables, x.tolist(), nlp.unused, strict=True):
+        if not (variable.fixed or unused):
+            variable.set_value(value, skip_validation=True)
+    lam, values = -nlp.sense * multipliers, {}  # AMPL's signs
+    for name, parts, numbers in (
+        ("primal", variables, x),
+        ("dual", rows, lam[nlp.n :]),
+        ("rc", variables, lam),
+        ("ipopt_zL_out", variables, np.where(multipliers < 0, lam, 0.0)),
+        ("ipopt_zU_out", variables, np.where(multipliers > 0, lam, 0.0)),
+    ):
+        values[name] = ComponentMap(zip(parts, numbers.tolist(), strict=False))
+        if isinstance(suffix := model.component(name), pyo.Suffix):
+            suffix.update(values[name])
+    return _Answer(converged, status, nlp.sense * nlp.f(x), values)
+
+
+class StandIn:
+    """What SolverFactory gives. It heeds the options if they were meant for IPOPT."""
+
+    def __init__(self, name: str, options: Mapping[str, Any] | None) -> None:
+        self.name, self.options, self.config = name, Bunch(**(options or {})), Bunch()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *ignored: object) -> None:
+        """It holds nothing."""
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def set_options(self, text: str) -> None:
+        self.options.update(dict(item.split("=", 1) for item in text.split()))
+
+    def solve(self, model: Any, options: Mapping[str, Any] | None = None, **ignored: Any) -> Any:
+        begun = time.perf_counter()
+        answer = _solve(model, {**self.options, **(options or {})} if "ipopt" in self.name else {})
+        results, ending = SolverResults(), TerminationCondition.optimal
+        if answer.converged:
+            results.problem.lower_bound = results.problem.upper_bound = answer.objective
+        else:
+            known = {"Infeasible": "infeasible", "Diverging": "unbounded", "Maximum_Iterations": "maxIterations"}
+            ending = TerminationCondition[next((known[key] for key in known if key in answer.status), "other")]
+        results.solver.status = SolverStatus.ok if answer.converged else SolverStatus.warning
+        results.solver.termination_condition, results.solver.message = ending, answer.status
+        results.solver.time = time.perf_counter() - begun
+        return results
+
+
+class _Loader:
+    """The values have been loaded already."""
+
+    def __init__(self, values: dict[str, Any]) -> None:
+        self.get_vars = self.get_primals = lambda *chosen: values["primal"]
+        self.get_duals = lambda *chosen: values["dual"]
+        self.get_reduced_costs = lambda *chosen: values["rc"]
+        self.load_vars = self.load_solution = self.load_import_suffixes = lambda *chosen: None
+
+
+def answer_anew(model: Any, options: Mapping[str, Any]) -> Any:
+    """The results of pyomo.contrib.solver."""
+    answer, results, endings = _solve(model, options), anew.Results(), anew.TerminationCondition
+    results.solution_loader, results.incumbent_objective = _Loader(answer.values), answer.objective
+    results.termination_condition = endings.convergenceCriteriaSatisfied if answer.converged else endings.error
+    results.solution_status = anew.SolutionStatus.optimal if answer.converged else anew.SolutionStatus.noSolution
+    return results

@@ -1,0 +1,147 @@
+"""A copy of a script's function with all that it uses, as they are at this moment.
+
+The script goes on, and may change its data. We call only copies, so nothing of ours ends up in its lists or logs.
+"""
+
+import copyreg
+import functools
+import io
+import marshal
+import pickle
+import sys
+import threading
+import types
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any, Generic, NoReturn, Self, TypeVar, cast
+
+import cloudpickle
+
+from .origins import is_users
+
+T = TypeVar("T")
+_BY_NAME = {"eval", "exec", "globals"}  # with these, a function's code does not show which globals it uses
+_REGISTRY = threading.RLock()
+_CACHED = type(functools.cache(len))
+
+
+@dataclass(frozen=True)
+class Frozen(Generic[T]):
+    """`left_out` names the types of what could not be copied."""
+
+    content: bytes
+    left_out: tuple[str, ...]
+
+    def thaw(self) -> T:
+        """A fresh copy, which shares nothing with the others."""
+        return cast(T, pickle.loads(self.content))
+
+
+def freeze(value: T) -> Frozen[T]:
+    copier = _Copier(stream := io.BytesIO())
+    copier.dump(value)
+    return Frozen(stream.getvalue(), tuple(sorted(copier.left_out)))
+
+
+class _Inert:
+    """In place of an open file, a lock, a connection. It can be told anything, but gives nothing to compute with."""
+
+    def __getattr__(self, name: str) -> Self:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return self
+
+    def __call__(self, *arguments: object, **named: object) -> Self:
+        return self
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *ignored: object) -> None:
+        """It holds nothing."""
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("it depends on an object that cannot be copied")
+
+
+class _Module:
+    """A module of the user's. It shares its names with its functions, as the original does."""
+
+    def __init__(self, names: dict[str, object]) -> None:
+        self.__dict__ = names
+
+
+class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
+    """Takes the user's functions, classes and modules by value, and the libraries' by name."""
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.left_out: set[str] = set()
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, types.FunctionType | type):
+            return self._definition(value)
+        if isinstance(value, types.CodeType):  # cloudpickle would drop the name of its file
+            return marshal.loads, (marshal.dumps(value),)
+        if isinstance(value, types.ModuleType) and _is_own(vars(value)):
+            return _Module, (self.globals_ref.setdefault(id(vars(value)), {}),), _public(vars(value))
+        if isinstance(value, _CACHED) and _is_own(getattr(value.__wrapped__, "__globals__", {})):
+            return _cached, (value.__wrapped__,)
+        if isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO):
+            return _Inert, ()
+        if type(value) in self.dispatch_table or type(value) in copyreg.dispatch_table:
+            return NotImplemented
+        try:
+            return value.__reduce_ex__(self.proto)
+        except Exception:
+            self.left_out.add(type(value).__name__)
+            return _Inert, ()
+
+    def _definition(self, value: types.FunctionType | type) -> Any:
+        module = sys.modules.get(value.__module__)
+        own = module is not None and _is_own(vars(module))
+        with _by_value(module) if own and module and module.__name__ in sys.modules else nullcontext():
+            reduced = super().reducer_override(value)
+        if reduced is NotImplemented:
+            return reduced
+        make, arguments, *rest = reduced
+        if isinstance(value, type):  # without its id, by which all copies would be one class
+            return (make, (*arguments[:-2], None, None), *rest) if own else reduced
+        if _BY_NAME & _names_in(value.__code__) and _is_own(value.__globals__):
+            rest[0][1]["__globals__"] |= _public(value.__globals__)
+        return reduced
+
+
+@contextmanager
+def _by_value(module: types.ModuleType) -> Iterator[None]:
+    """For no longer than needed, since the script may use cloudpickle too."""
+    with _REGISTRY:
+        before = module.__name__ in cloudpickle.list_registry_pickle_by_value()
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            yield
+        finally:
+            if not before:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def _cached(function: Any) -> Any:
+    return functools.lru_cache(function)
+
+
+def _is_own(names: dict[str, Any]) -> bool:
+    """Whether these are the globals of the script, or of a Python file of the user's."""
+    name, file = str(names.get("__name__")), str(names.get("__file__"))
+    return name in ("__main__", "__mp_main__") or (
+        file.endswith(".py") and is_users(file) and not name.startswith("twinopt.")
+    )
+
+
+def _public(names: dict[str, object]) -> dict[str, object]:
+    return {name: value for name, value in names.items() if not name.startswith("__")}
+
+
+def _names_in(code: types.CodeType) -> set[str]:
+    inner = (part for part in code.co_consts if isinstance(part, types.CodeType))
+    return set(code.co_names).union(*map(_names_in, inner))

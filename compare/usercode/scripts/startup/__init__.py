@@ -1,0 +1,1 @@
+"""On the import path of a script that is being checked, for its sitecustomize alone."""

@@ -1,0 +1,96 @@
+"""Our own calls of a user's function leave the user's files alone.
+
+What it opens for writing is a private copy, which it can read back. Whatever else would change a file is refused.
+"""
+
+import builtins
+import io
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, redirect_stdout
+from functools import cache, update_wrapper
+from typing import Any
+
+_WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
+_CHANGES = {"os.remove", "os.rename", "os.rmdir", "os.mkdir", "os.truncate", "sqlite3.connect"}  # Python's audit events
+_PROGRAMS = {"subprocess.Popen", "os.system", "os.exec", "os.spawn", "os.posix_spawn", "os.startfile"}
+_open = open
+_active: list["_Copies"] = []
+
+
+class _Copies:
+    def __init__(self, scratch: str) -> None:
+        self.scratch, self._of = scratch, dict[str, str]()
+
+    def is_users(self, file: object) -> bool:
+        if not isinstance(file, str | bytes | os.PathLike) or os.fsdecode(file) in (os.devnull, ":memory:"):
+            return False
+        return not os.path.abspath(os.fsdecode(file)).startswith(self.scratch)
+
+    def open(self, file: Any, mode: str = "r", *rest: Any, **options: Any) -> Any:
+        if self.is_users(file) and "opener" not in options:
+            path = os.path.abspath(os.fsdecode(file))
+            if path not in self._of and set(mode) & set("wax+"):
+                self._of[path] = os.path.join(self.scratch, f"copy-{len(self._of)}")
+                if os.path.isfile(path) and not set(mode) & set("wx"):
+                    shutil.copyfile(path, self._of[path])
+            file = self._of.get(path, file)
+        return _open(file, mode, *rest, **options)
+
+
+def _refuse(event: str, arguments: tuple[Any, ...]) -> None:
+    if not _active:
+        return
+    if event in _PROGRAMS:
+        raise PermissionError("it runs another program, which could change your files if twinopt called it again")
+    if event in _CHANGES or (event == "open" and arguments[2] & _WRITING):
+        within_folder = event in ("os.remove", "os.rmdir") and arguments[1] not in (None, -1)  # as rmtree goes down
+        for file in arguments[: 2 if event == "os.rename" else 1]:
+            if _active[0].is_users(file) and not (within_folder and _is_scratch(arguments[1])):
+                raise PermissionError(f"it would change {os.fsdecode(file)} if twinopt called it again")
+
+
+def _is_scratch(descriptor: int) -> bool:
+    inner = (os.stat(folder) for folder, _, _ in os.walk(_active[0].scratch))
+    return any(os.path.samestat(os.fstat(descriptor), folder) for folder in inner)
+
+
+@cache
+def _listen() -> None:
+    sys.addaudithook(_refuse)
+
+
+@contextmanager
+def sheltered(folder: str, scratch: str) -> Iterator[None]:
+    """Work in the script's `folder`, with the copies in `scratch`."""
+    if _active:
+        yield
+        return
+    _listen()
+    copies, before = _Copies(scratch), (builtins.open, io.open, tempfile.tempdir)
+    with chdir(folder if os.path.isdir(folder) else scratch):
+        _active.append(copies)
+        builtins.open, io.open, tempfile.tempdir = copies.open, copies.open, scratch
+        try:
+            yield
+        finally:
+            builtins.open, io.open, tempfile.tempdir = before
+            _active.clear()
+
+
+@cache
+def _own_scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="twinopt-", ignore_cleanup_errors=True)
+
+
+def sheltering(function: Callable[..., Any], folder: str) -> Callable[..., Any]:
+    """The function, sheltered and silent in each call."""
+    return update_wrapper(lambda *arguments: _call(function, folder, arguments), function)
+
+
+def _call(function: Callable[..., Any], folder: str, arguments: tuple[Any, ...]) -> Any:
+    with sheltered(folder, _own_scratch().name), redirect_stdout(io.StringIO()):
+        return function(*arguments)
