@@ -51,7 +51,8 @@ def lay_out(
             "solution": figure(f"{name}.solution", panels.solution(problem, own)),
             "minima": figure(f"{name}.minima", panels.minima(problem)),
         }
-        page(f"problems/{name}.md", "problem", problem=problem, rows=own, **shown)
+        beside = [] if any(row["kind"] == "ipopt" for row in own) else problem.get("reference_rows", [])
+        page(f"problems/{name}.md", "problem", problem=problem, rows=own, beside=beside, **shown)
     found = studies["studies"] if studies else {}
     listed = {f"studies/{name}.md": found[key] for key, name in slugs(found).items()}
     for path, study in listed.items():
@@ -67,7 +68,7 @@ def lay_out(
         problems=problems,
         rows=rows,
         paths={label: f"problems/{name}.md" for label, name in names.items()},
-        verdicts=Counter(row["verdict"] for row in rows if row["kind"] != "ipopt"),
+        verdicts=Counter(tables.outcome(row) for row in rows if row["kind"] != "ipopt"),
         meanings=meanings,
         sweeps={title: figure(f"sweep.{name}", sweeps[title]) for title, name in slugs(sweeps).items()},
         profiles=figure("profiles", profiles(rows)) if len(own_models) >= _PROFILED else None,

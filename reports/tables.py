@@ -8,6 +8,12 @@ from .markdown import Raw, link, number, table, text
 Record = Mapping[str, Any]
 
 
+def outcome(row: Record) -> str:
+    """What a summary counts the row as. One that fails at the right point is not counted as verified."""
+    right_point = row["verdict"] in ("verified", "value-only", "other-minimum", "beats-reference")
+    return str(row["cause"] if right_point and row.get("cause") else row["verdict"])
+
+
 def _verdict(row: Record) -> Raw:
     if row["false_success"]:
         return Raw(f"**❌ FALSE SUCCESS: {text(row['verdict'])}**")
@@ -45,7 +51,7 @@ def overview(problems: Sequence[Record], rows: Sequence[Record], paths: Mapping[
     cells = []
     for problem in problems:
         own = [row for row in rows if row["label"] == problem["label"] and row["kind"] != "ipopt"]
-        good = [row for row in own if row["verdict"] == "verified"]
+        good = [row for row in own if outcome(row) == "verified"]
         cheapest = min(good, key=lambda row: row["f_evals"] + row["grad_evals"] + row["hess_evals"], default={})
         reference = next(iter(problem["references"].values()))
         value = reference["status"] if reference["objective"] is None else Raw(number(reference["objective"], 10))

@@ -9,6 +9,8 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from twinopt.reports.tables import outcome
+
 from ..running import session
 from ..running.folder import Folder
 from ..running.plan import choose_problems
@@ -78,7 +80,8 @@ def run(
             progress=progress,
         )
     if "call" in found:
-        print(f"Called as {found['call']}")
+        calls = Counter(row["call"] for row in found["rows"] if "call" in row)
+        print(f"Called as {calls.most_common(1)[0][0] if calls else found['call']}")
     _summarize(found["rows"], len(problems) - len(found["problems"]))
     print(f"Report: {out / 'README.md'}")
     return int(any(row["failed"] for row in found["rows"]))
@@ -86,7 +89,7 @@ def run(
 
 def _summarize(rows: list[Row], left_out: int) -> None:
     solves = [row for row in rows if row["kind"] != "ipopt"]  # as in the report, without the references' own rows
-    verdicts = Counter(row["verdict"] for row in solves)
+    verdicts = Counter(outcome(row) for row in solves)
     cached, false = sum(row["cached"] for row in solves), sum(row["false_success"] for row in rows)
     print(
         f"{len(solves)} solve{'s' * (len(solves) != 1)}{f' ({cached} from the cache)' if cached else ''}: "
@@ -96,10 +99,11 @@ def _summarize(rows: list[Row], left_out: int) -> None:
     if follows := Counter(row["follows"] for row in rows if row.get("follows")):
         print("It follows " + ", ".join(f"{name} on {count}" for name, count in follows.most_common()) + ".")
     if left_out:
-        print(f"{left_out} problems were left out: the solver takes no bounds or no constraints.")
-    shown = [
-        row for row in rows if row["failed"] or row["false_success"] or row["verdict"] in ("timeout", "unsupported")
-    ]
+        print(
+            f"{left_out} problem{' was' if left_out == 1 else 's were'} left out, as of a kind that the solver does not take."
+        )
+    notable = (row for row in rows if row["failed"] or row["false_success"] or row.get("remark"))
+    shown = [*notable, *(r for r in rows if r["verdict"] in ("timeout", "unsupported") and not r["failed"])]
     for row in sorted(shown, key=lambda row: not row["failed"])[:12]:
         mark = "FALSE SUCCESS, " if row["false_success"] else ""
         cause = f" ({row['cause']})" if row.get("cause") else ""

@@ -1,13 +1,11 @@
 """What a worker does: earn a reference, run a solver, judge its point."""
 
 import pickle
-import time
 import uuid
 from collections import OrderedDict
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from numbers import Real
-from typing import Any, cast
+from typing import cast
 
 import cloudpickle
 import numpy as np
@@ -18,21 +16,22 @@ from twinopt.handwritten.linalg import Array
 from ..errors import summary
 from ..files.records import Record
 from ..files.thinning import rounded, thinned
-from ..problems.form import densified
 from ..problems.pair import Pair
-from ..problems.points import read_point
 from ..problems.reference import ScaledReference, reference_of
-from ..solvers.counting import Counter
+from ..solvers.calling.spy import Used
 from ..solvers.diagnosis import Run, diagnose
-from ..solvers.signatures import normalized
+from ..solvers.diagnosis.remedies import ALLOWANCE, Bench
+from ..solvers.once import Ended, form_for, run_once
 from ..solvers.solver import Solver
 from ..solvers.trace import Trace
+from ..solvers.user import UserFunction
+from ..usercode.deadline import users_line
 from ..verdicts.judge import pass_verdict
 from ..verdicts.promises import Tolerances
-from .deadline import OutOfTime, deadline, users_line
 from .table import Row
 from .work import Failure
 
+_WRONG_CALL = (TypeError, ValueError, IndexError, AttributeError, AssertionError)  # as an x0 of another shape raises
 _RECENT: OrderedDict[str, Pair] = OrderedDict()
 
 
@@ -75,63 +74,58 @@ class Attempt:
     trace: Array = field(default_factory=lambda: np.zeros((0, 2)))
     files: dict[str, str | None] = field(default_factory=dict)
     visits: Trace | None = None
-    expect: str | None = None
+    solver: UserFunction | None = None  # as it was called in the end
     failure: Failure | None = None  # then x is the best point so far
     path: list[Array] = field(default_factory=list)
 
 
 def solve(handle: Handle, solver: Solver, seconds_allowed: float | None = None) -> Attempt | Failure:
-    """The solver gets a problem that remembers nothing of other solves."""
     p = handle.problem
-    form = p.fresh_form()
-    if solver.kind != "twinopt":
-        form.hess = lambda x, hess=form.hess: densified(hess(x))  # type: ignore[misc]
-    call, counter = solver.prepare(p, form), Counter(form, traced=solver.kind == "user")
-    arguments, begun = counter.arguments(), time.perf_counter()
-    try:
-        with np.errstate(all="ignore"), deadline(seconds_allowed):
-            result = call(arguments)
-    except UnsupportedError as error:
+    ended, hint = _run(p, solver, seconds_allowed), ""
+    wrong_call = isinstance(ended.error, _WRONG_CALL) and not isinstance(ended.error, np.linalg.LinAlgError)
+    if isinstance(solver, UserFunction) and wrong_call and not ended.pointless:
+        other = solver.recalled() or solver
+        if why := other.refusal(p):
+            return Failure("unsupported", why)
+        if other.call.tried != solver.call.tried or other.call.flat != solver.call.flat:
+            solver, ended = other, _run(p, other, seconds_allowed)
+        if (n := other.call.size) and n != p.n:
+            hint = f". It does run in {n} variable{'s' * (n > 1)}: take a problem of that size, as with --set n={n}"
+    if isinstance(solver, UserFunction) and isinstance(ended.error, NameError) and solver.definition().failure:
+        hint = f". Its file had failed at {solver.definition().failure}"
+    return _attempt(ended, solver, seconds_allowed, hint)
+
+
+def _run(p: Pair, solver: Solver, seconds_allowed: float | None) -> Ended:
+    form = form_for(p, solver)
+    return run_once(solver.prepare(p, form), form, seconds_allowed, traced=solver.kind == "user")
+
+
+def _attempt(ended: Ended, solver: Solver, seconds_allowed: float | None, hint: str = "") -> Attempt | Failure:
+    counter, error, user = ended.counter, ended.error, solver if isinstance(solver, UserFunction) else None
+    visits, row = counter.visits, cast(Row, counter.counts) | Row(seconds=ended.seconds)
+    if user is not None:
+        row["call"] = user.call.described(user.name)
+    if isinstance(error, UnsupportedError):
         return Failure("unsupported", str(error))
-    except OutOfTime as error:
-        why = f"it was stopped at the time limit of {seconds_allowed:g} s{users_line(error)}"
-        return _cut_off(counter, Failure("timeout", why), begun)
-    except (Exception, SystemExit) as error:
-        return _cut_off(counter, Failure("error", summary(error) + users_line(error)), begun)
-    seconds, result = time.perf_counter() - begun, normalized(result, p.n, counter.last)
-    nit, claim = _part(result, "nit"), _part(result, "success")
-    status = _part(result, "message") if solver.kind == "scipy" else _part(result, "status")
+    with np.errstate(all="ignore"):
+        row["iterations"] = counter.callbacks or (None if visits is None else visits.iterations(ended.x))
+    if error is not None:
+        why = str(error) if ended.pointless or isinstance(error, Used) else summary(error)
+        why = f"it was stopped at the time limit of {seconds_allowed:g} s" if ended.cut_off else why
+        failure = Failure("timeout" if ended.cut_off else "error", why + users_line(error) + hint)
+        if visits is None or not visits.recent:
+            return failure
+        row |= Row(status=failure.kind, success=False)
+        return Attempt((visits.best or visits.recent[-1]).x, row, counter.trace(), {}, visits, user, failure)
+    nit, claim = ended.part("nit"), ended.part("success")
+    status = ended.part("message" if solver.kind == "scipy" else "status")
     if not isinstance(status, str):
-        status = _part(result, "message") or ("no-claim" if claim is None else "success" if claim else "failure")
-    counted = isinstance(nit, Real) and np.isfinite(float(nit))
-    row = cast(Row, counter.counts) | Row(
-        iterations=int(nit) if counted else counter.callbacks or None,
-        seconds=seconds,
-        status=" ".join(str(status).split())[:120],
-        success=bool(claim),
-    )
-    return Attempt(
-        read_point(result, form.x0.size),
-        row,
-        counter.trace(),
-        solver.files_read(),
-        counter.visits,
-        solver.expect,
-        path=counter.path,
-    )
-
-
-def _cut_off(counter: Counter, failure: Failure, begun: float) -> Attempt | Failure:
-    """What is kept of a solve that did not return."""
-    visits = counter.visits
-    if visits is None or not visits.recent:
-        return failure
-    row = cast(Row, counter.counts) | Row(seconds=time.perf_counter() - begun, status=failure.kind, success=False)
-    return Attempt((visits.best or visits.recent[-1]).x, row, counter.trace(), visits=visits, failure=failure)
-
-
-def _part(result: Any, name: str) -> Any:
-    return result.get(name) if isinstance(result, Mapping) else getattr(result, name, None)
+        status = ended.part("message") or ("no-claim" if claim is None else "success" if claim else "failure")
+    if isinstance(nit, Real) and np.isfinite(float(nit)):
+        row["iterations"] = int(float(nit))
+    row |= Row(status=" ".join(str(status).split())[:120], success=bool(claim))
+    return Attempt(ended.x, row, counter.trace(), solver.files_read(), visits, user, path=counter.path)
 
 
 def judge(handle: Handle, record: Record, attempt: Attempt, tolerances: Tolerances, engine: str) -> Row:
@@ -163,23 +157,48 @@ def judge(handle: Handle, record: Record, attempt: Attempt, tolerances: Toleranc
 
 def _diagnosed(p: Pair, reference: ScaledReference, attempt: Attempt, row: Row, tolerances: Tolerances) -> Row:
     """The cause and the method, for a user's solver."""
-    if attempt.visits is None or reference.minimum is None:
+    visits, solver = attempt.visits, attempt.solver
+    if visits is None or solver is None or reference.minimum is None:
         return Row()
     with np.errstate(all="ignore"):
-        x = attempt.visits.recent[-1].x if attempt.failure else attempt.x
-        run = Run(
-            p.exact_form(),
-            attempt.visits,
-            reference.best,
-            tolerances,
-            x,
-            attempt.row["success"],
-            row["stationarity"] or 0.0,
+        x, claimed = visits.recent[-1].x if attempt.failure else attempt.x, attempt.row["success"]
+        cut_off = attempt.failure is not None and attempt.failure.kind == "timeout"
+        run = Run(p.exact_form(), visits, reference.best, tolerances, x, claimed, row["stationarity"] or 0.0, cut_off)
+        found = diagnose(run, row["ok"], solver.expect)
+    if not visits.count and "A" not in solver.call.roles:
+        found = (
+            found._replace(remark=solver.own_problem)
+            if row["ok"]
+            else found._replace(cause="never-called", sentence=solver.own_problem)
         )
-        found = diagnose(run, row["ok"], attempt.expect)
-    detail = f"{row['detail']}. {found.sentence.removesuffix('.')}" if found.cause else row["detail"]
-    named = Row(cause=found.cause, follows=found.follows, conduct=found.conduct, fault_at=found.at)
-    return named | Row(detail=detail, ok=row["ok"] and not found.cause)
+    if attempt.failure and found.cause in ("other", "budget", "stopped-early") and not cut_off:
+        found = found._replace(cause="", sentence="")  # the error ended it
+    named = Row(cause=found.cause, follows=found.follows, conduct=found.conduct, fault_at=found.at, remark=found.remark)
+    said = Row(reason=row["detail"], detail=_joined(row["detail"], found.sentence, found.remark))
+    return named | said | Row(ok=row["ok"] and not found.cause)
+
+
+def _joined(*sentences: str) -> str:
+    return ". ".join(sentence.removesuffix(".") for sentence in sentences if sentence)
+
+
+def retry(
+    handle: Handle, record: Record, attempt: Attempt, row: Row, tolerances: Tolerances, engine: str, limit: float | None
+) -> Row:
+    """The row, once its cause has been put to the test. Where values of our choice were at fault, the run with better."""
+    p, solver, visits = handle.problem, attempt.solver, attempt.visits
+    assert solver is not None and visits is not None
+    bench = Bench(
+        p, solver, ScaledReference.from_record(record), tolerances, engine, min(ALLOWANCE, limit or ALLOWANCE)
+    )
+    found = bench.test(Ended.recorded(p.form, visits, attempt.x, row["seconds"], row["success"], bool(attempt.failure)))
+    if found is None:
+        return row
+    if found.ended is not None and bench.is_ours(found.changes):
+        better = _attempt(found.ended, solver.changed(found.changes), limit)
+        if isinstance(better, Attempt):
+            return better.row | judge(handle, record, better, tolerances, engine)
+    return row | Row(cause=found.cause, detail=_joined(row["reason"], found.sentence, row["remark"]))
 
 
 def curves(p: Pair, x: Array) -> list[Record]:

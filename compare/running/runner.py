@@ -6,18 +6,20 @@ from functools import partial
 import numpy as np
 
 from ..files.records import Record, plain
+from ..solvers.diagnosis.remedies import TRIABLE
 from ..solvers.ipopt import Ipopt
 from ..solvers.solver import Solver
+from ..usercode.deadline import GRACE
 from ..verdicts.result import WRONG, Verdict
 from . import jobs
 from .cache import Cache
-from .deadline import GRACE
 from .jobs import Attempt
 from .plan import Task, changed
 from .settings import Settings
 from .table import Row
 from .work import Failure, Work
 
+_RETRIES, _JUDGING = 3, 60.0  # time limits of a solve, and further seconds, that testing its cause may take
 _UNCACHED = (Verdict.ERROR, Verdict.TIMEOUT, Verdict.UNSUPPORTED, Verdict.NO_REFERENCE)
 
 
@@ -96,7 +98,16 @@ class Runner:
     def _judged(self, solver: Solver, attempt: Attempt, judgement: Row | Failure) -> None:
         if isinstance(judgement, Failure):
             judgement = Row(verdict=Verdict.NO_REFERENCE, detail=f"the point could not be judged: {judgement.detail}")
-        row = attempt.row | judgement
+        row, found, s = attempt.row | judgement, self.references[self.main], self.settings
+        if row.get("cause") not in TRIABLE or isinstance(found, Failure):
+            return self._keep(solver, attempt, row, row)
+        job = jobs.retry, self.handle, found["reference"], attempt, row, s.tolerances, s.engine, s.timeout
+        limit = s.timeout and _RETRIES * s.timeout + _JUDGING
+        self.work.add(partial(self._keep, solver, attempt, row), *job, timeout=limit)
+
+    def _keep(self, solver: Solver, attempt: Attempt, guessed: Row, tested: Row | Failure) -> None:
+        """A solver that crashes when it is run again keeps the cause that its trace gave."""
+        row = guessed if isinstance(tested, Failure) else tested
         if row["verdict"] not in _UNCACHED:
             self.cache.put(self._row_key(solver), row, attempt.files)
         self._finish(solver, row)
@@ -125,7 +136,13 @@ class Runner:
             "minima": [] if isinstance(main, Failure) else main["minima"],
             "field": None if isinstance(main, Failure) else main["field"],
         }
-        return dict(plain(names | shown | {"references": references}))
+        beside = [] if isinstance(main, Failure) or not main["minima"] else [self._ipopt_row(main["reference"])]
+        return dict(plain(names | shown | {"references": references, "reference_rows": beside}))
+
+    def _ipopt_row(self, reference: Record) -> Row:
+        """For the page of a run that has no such row."""
+        named = Row(method=f"ipopt-{self.main}", kind="ipopt", verdict="reference", objective=reference["objective"])
+        return _ipopt_attempt(reference).row | named | Row(false_success=False, failed=False)
 
 
 def _summary(found: Record | Failure) -> Record:

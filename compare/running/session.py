@@ -13,10 +13,10 @@ from ..errors import UsageError, unknown
 from ..files import provenance, records
 from ..files.records import Record
 from ..problems.pair import Pair
+from ..solvers.diagnosis import UNTESTED
 from ..solvers.formulas import FORMULAS
 from ..solvers.names import find
-from ..solvers.signatures import call_of, described
-from ..solvers.user import SolverFile, UserFile, UserFunction, inspect_file
+from ..solvers.user import SolverFile, UserFile, UserFunction, inspect_file, user_function
 from ..usercode import code
 from . import table
 from .cache import Cache
@@ -27,7 +27,9 @@ from .runner import Runner
 from .settings import Settings
 from .work import Failure, Work
 
-_LOADING = 20.0  # seconds that importing a solver's libraries may take, however short the limit of a solve
+_LOADING = (
+    60.0  # seconds that importing a solver's libraries and its trial may take, however short the limit of a solve
+)
 Progress = Callable[[int, int, str], None]  # so many of so many steps are done, the last being this one
 
 
@@ -44,7 +46,7 @@ def compare(
     progress: Progress = lambda done, total, last: None,
 ) -> Record:
     """The run as it is stored. With a `solver` of the user's, the methods stand beside it."""
-    asked = [_function(method, {}) if callable(method) else find(method) for method in listed(methods)]
+    asked = [user_function(method, {}) if callable(method) else find(method) for method in listed(methods)]
     folder = None if out is None else Folder(out)
     tasks = plan_run(problems, asked) if solver is None else []
     called: Record = {}
@@ -53,8 +55,9 @@ def compare(
     with settings.work() as work:
         if solver is not None:
             own = _user_solver(solver, args or {}, expect, work, settings)
-            tasks, called = plan_verify(problems, own, asked, named), {"call": described(own.name, own.call, own.given)}
+            tasks, called = plan_verify(problems, own, asked, named), {"call": own.call.described(own.name)}
         run = provenance_of(settings) | called | fill(tasks, work, settings, folder, progress, "results.csv")
+        _excuse_untested(run["rows"], expect)
         if folder:
             folder.write({RUN: records.encode("run", run)})
             publish(folder, work, progress)
@@ -95,9 +98,11 @@ def fill(
     return {"problems": [runner.description() for runner in runners], "rows": rows()}
 
 
-def _function(function: Any, given: Mapping[str, Any], expect: str | None = None) -> UserFunction:
-    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__).strip("<>")
-    return UserFunction(name, call_of(function, name, given), function, given, expect)
+def _excuse_untested(rows: list[table.Row], expect: str | None) -> None:
+    """An expected formula need not show on every problem, provided that it was followed on one."""
+    if any(row.get("follows") == expect and not row.get("cause") for row in rows if expect):
+        for row in (row for row in rows if row.get("cause") == UNTESTED):
+            row.update(cause="", ok=True, failed=False, remark=row["detail"].removeprefix(f"{row['reason']}. "))
 
 
 def _user_solver(
@@ -106,10 +111,10 @@ def _user_solver(
     if expect is not None and expect not in FORMULAS:
         raise unknown("method to expect", expect, FORMULAS)
     if not isinstance(solver, str):
-        return _function(solver, given, expect)
+        return user_function(solver, given, expect)
     path, name = code.split(solver)
     file = SolverFile(path, name, code.sources(path))
     call = work.call(inspect_file, file, given, timeout=settings.timeout and max(settings.timeout, _LOADING))
     if isinstance(call, Failure):
         raise UsageError(f"{path.name}:{name} cannot be used: {call.detail}")
-    return UserFile(name, call, file, given, expect)
+    return UserFile(name, call, file, expect)

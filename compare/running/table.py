@@ -27,6 +27,9 @@ class Row(TypedDict, total=False):
     seconds: float
     verdict: str
     detail: str
+    reason: str  # the verdict's part of the detail
+    remark: str  # the part that names no fault
+    call: str
     cause: str
     follows: str
     conduct: str  # its order of convergence, and the conditions that its steps meet

@@ -13,12 +13,14 @@ from .trace import Trace
 
 _PATH = 200
 _ALL_VALUES = 100_000
+Watch = Callable[[int, Array], None]  # gets the number of each traced evaluation and its point, and may raise
 
 
 class Counter:
     """A form's functions as SciPy's arguments. `trace` pairs each objective with the evaluations up to it."""
 
-    def __init__(self, form: Form, traced: bool = False) -> None:
+    def __init__(self, form: Form, traced: bool = False, watch: Watch | None = None) -> None:
+        self._watch = watch
         self.form, self.counts = form, dict.fromkeys(("f_evals", "grad_evals", "hess_evals"), 0)
         self.callbacks, self._trace = 0, array("d")
         self.last: Array | None = None
@@ -36,6 +38,7 @@ class Counter:
             "bounds": form.bounds,
             "constraints": [dict(c) for c in form.constraints],
             "callback": self._callback,
+            "visit": self._visit,
         }
 
     def _fun(self, x: Any) -> float:
@@ -44,6 +47,7 @@ class Counter:
         f = self.form.fun(self.last.copy())
         if self.visits is not None:
             self.visits.value(self.last, f)
+            self._watched(self.visits, self.last)
         count = self.counts["f_evals"]
         if count <= _ALL_VALUES or count % (count // _ALL_VALUES) == 0:  # ever fewer, lest an endless loop fill memory
             self._trace.extend((sum(self.counts.values()), f))
@@ -54,13 +58,25 @@ class Counter:
             self.counts[name] += 1
             self.last = np.array(vectors[0], dtype=float).ravel()
             value = function(*[np.asarray(v, dtype=float).ravel() for v in vectors])
-            if self.visits is not None and name == "grad_evals":
-                self.visits.gradient(self.last, value)
+            if self.visits is not None:
+                self.visits.gradient(self.last, value) if name == "grad_evals" else self.visits.hessian(self.last)
+                self._watched(self.visits, self.last)
             if self.last.size == 2 and name == "grad_evals" and len(self.path) < _PATH:
                 self.path.append(self.last)
             return value
 
         return counted
+
+    def _visit(self, x: Any) -> None:
+        """An iterate of a solver that evaluates nothing. It is traced, and not counted."""
+        if self.visits is not None:
+            self.last = np.array(x, dtype=float).ravel()
+            self.visits.gradient(self.last, self.form.jac(self.last.copy()))
+            self._watched(self.visits, self.last)
+
+    def _watched(self, visits: Trace, x: Array) -> None:
+        if self._watch is not None:
+            self._watch(visits.count - 1, x)
 
     def _callback(self, *ignored: Any, **named: Any) -> None:
         self.callbacks += 1

@@ -1,7 +1,5 @@
 """One of the hand-written methods."""
 
-from typing import Any
-
 from twinopt.handwritten import minimize
 from twinopt.handwritten.registry import methods
 
@@ -21,4 +19,5 @@ class Builtin(Solver):
 
     def prepare(self, p: Pair, form: Form) -> Solve:
         options = p.options(self.name, form)
-        return lambda given: minimize(method=self.name, options=options, **dict[str, Any](given, callback=None))
+        takes = "fun", "x0", "jac", "hess", "hessp", "bounds", "constraints"
+        return lambda given: minimize(method=self.name, options=options, **{key: given[key] for key in takes})

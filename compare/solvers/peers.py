@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from twinopt.handwritten.settings import DEFAULT_MAXITER
 from twinopt.handwritten.stopping import DEFAULT_GTOL
 
 from ..problems.form import Form
@@ -60,7 +61,7 @@ class Peer(Solver):
         import scipy.optimize  # for the start-up time
 
         method, ours = self.name.removeprefix("scipy:"), p.options("lbfgs", form)
-        peer, budget = PEERS[method], ours.get("maxiter", 10_000)
+        peer, budget = PEERS[method], ours.get("maxiter", DEFAULT_MAXITER)
         unit = 1.0 if "gtol" in ours and peer.gtol else min(1.0, _first_slope(form)) or 1.0
         options = dict(peer.options) | ({"gtol": ours.get("gtol", DEFAULT_GTOL)} if peer.gtol else {})
         options |= {"maxfun": 10 * budget} if method in ("L-BFGS-B", "TNC") else {}

@@ -9,7 +9,11 @@ import numpy as np
 
 from twinopt.handwritten.linalg import EPS, Array
 
+from .stencils import stencils
+
 _HEAD, _TAIL = 400, 60  # points. A formula shows in the first dozens of iterations, and a rate in the last
+_VALUES = 2000  # of the first and of the last values of f, among which finite differences are looked for
+_STRIDE = 1.2  # the factor between the evaluations that are kept as milestones
 _FLOATS = 4_000_000  # for the points of each of the two, which keep fewer where n is large
 _LEAST = 6
 _ROUNDINGS = 10  # that a trial point may have gone through
@@ -33,20 +37,31 @@ _Noted = tuple[int, Array, float, Array | None]  # a Visit's fields, which are q
 
 
 class Trace:
-    """`head` and `tail` hold the points where the gradient was asked for, or all points of a solver that never asks."""
+    """`head` and `tail` hold the points where the gradient was asked for, or taken by differences.
+
+    Failing that they hold those where the Hessian was asked for, and the tail of a solver that asks for neither holds
+    its last points. `milestones` are spread over the whole run.
+    """
 
     def __init__(self, n: int) -> None:
         room = max(_LEAST, _FLOATS // (2 * n))
-        self._room = min(_HEAD, room)
+        self._room, self._value_room = min(_HEAD, room), min(_VALUES, room)
         self._head: list[_Noted] = []
         self._tail = deque[_Noted](maxlen=min(_TAIL, room))
-        self._recent = deque[_Noted](maxlen=min(_TAIL, room))
+        self._values: list[_Noted] = []
+        self._curved: list[_Noted] = []
+        self._recent = deque[_Noted](maxlen=self._value_room)
         self._best: _Noted | None = None
+        self.milestones = deque[tuple[int, Array]](maxlen=room)
         self.start: Array | None = None
-        self.count, self.gradients, self._lowest = 0, 0, math.inf
+        self.count, self.gradients, self.hessians, self._lowest = 0, 0, 0, math.inf
+        self._moves, self._place, self._next_milestone = 0, b"", 0.0
+        self._differenced: tuple[int, list[_Noted], list[_Noted]] = 0, [], []
 
     def value(self, x: Array, f: float) -> None:
         noted = self._note(x, f, None)
+        if len(self._values) < self._value_room and not self.gradients:
+            self._values.append(noted)
         if -math.inf < f < self._lowest:
             self._best, self._lowest = noted, f
 
@@ -56,17 +71,50 @@ class Trace:
         if self.gradients < self._room:
             self._head.append(noted)
         self.gradients += 1
+        place = x.tobytes()
+        self._moves, self._place = self._moves + (place != self._place), place
+
+    def hessian(self, x: Array) -> None:
+        noted = self._note(x, math.nan, None)
+        if len(self._curved) < self._room and not (self._curved and np.array_equal(self._curved[-1][1], x)):
+            self._curved.append(noted)
+        self.hessians += 1
 
     def _note(self, x: Array, f: float, g: Array | None) -> _Noted:
         if not self.count:
             self.start = x
+        if self.count >= self._next_milestone:
+            self.milestones.append((self.count, x))
+            self._next_milestone = self.count * _STRIDE
         self._recent.append(noted := (self.count, x, f, g))
         self.count += 1
         return noted
 
+    def _ends(self) -> tuple[Iterable[_Noted], Iterable[_Noted]]:
+        if self._moves <= 1 and len(self._curved) > 1:  # its gradient comes from a recurrence
+            return self._curved, ()
+        if self.gradients:
+            return self._head, self._tail
+        if self._differenced[0] != self.count:
+            head = _by_differences(self._values)[: self._room]
+            self._differenced = self.count, head, _by_differences(self._recent)[-_TAIL:] if head else []
+        return self._differenced[1:]
+
+    def iterations(self, end: Array) -> int | None:
+        """The steps up to this end. Past the head they are counted at the head's rate."""
+        head = self.head
+        if not head:
+            return None
+        steps = sum(1 + len(visit.passed) * visit.unsure for visit in iterates(head)) - 1
+        if self._moves > 1:
+            steps = round(steps * (self._moves - 1) / max(1, len(head) - 1))
+        elif (last := (self.tail or head)[-1].at) > head[-1].at > head[0].at:
+            steps = round(steps * (last - head[0].at) / (head[-1].at - head[0].at))
+        return steps + (not np.allclose(end, (self.tail or head)[-1].x, rtol=_ROUNDINGS * EPS, atol=0))
+
     def stands_still(self, calls: int) -> Visit | None:
         """The first of the last so many gradients, if each was asked for at a point that had come before."""
-        visits = _visits(self._tail)
+        visits = _visits(self._ends()[1])
         earlier = {visit.x.tobytes() for visit in visits[:-calls]}
         return visits[-calls] if earlier and all(visit.x.tobytes() in earlier for visit in visits[-calls:]) else None
 
@@ -76,16 +124,21 @@ class Trace:
 
     @property
     def recent(self) -> list[Visit]:
-        """The last evaluations of either kind."""
-        return _visits(self._recent)
+        """The last evaluations of any kind."""
+        return _visits(list(self._recent)[-_TAIL:])
 
     @property
     def head(self) -> list[Visit]:
-        return _distinct(_visits(self._head))
+        return _distinct(_visits(self._ends()[0]))
 
     @property
     def tail(self) -> list[Visit]:
-        return _distinct(_visits(self._tail or self._recent))
+        return _distinct(_visits(self._ends()[1]) or self.recent)
+
+
+def _by_differences(noted: Iterable[_Noted]) -> list[_Noted]:
+    with np.errstate(all="ignore"):
+        return [(at, x, math.nan, g) for at, x, g in stencils([(at, x, f) for at, x, f, _ in noted])]
 
 
 def _visits(noted: Iterable[_Noted]) -> list[Visit]:

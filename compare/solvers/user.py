@@ -1,4 +1,4 @@
-"""A user's solver: a plain function, given as such or as FILE.py:NAME."""
+"""A user's solver: a function or a class, given as such or as FILE.py:NAME."""
 
 import hashlib
 import inspect
@@ -7,8 +7,8 @@ import shutil
 import site
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,48 +18,61 @@ import psutil
 from ..files import provenance
 from ..problems.form import Form
 from ..problems.pair import Pair
-from ..usercode import code
-from .signatures import SUPPLIED, Call, call_of
-from .solver import Solver, lacking
+from ..usercode import definitions
+from ..usercode.definitions import Definition
+from .calling.call import LIMITS, Call
+from .calling.offers import Offer
+from .calling.settle import settle, settle_again
+from .solver import Solve, Solver, lacking
 
 
 @dataclass(frozen=True)
 class UserFunction(Solver):
-    """`given` holds the arguments that the user supplies, and `expected` names the method that it should follow."""
+    """`expected` names the method that it should follow."""
 
     kind = "user"
-    call: Call
+    call: Call = field(hash=False)
     function: Any = field(default=None, hash=False)
-    given: Mapping[str, Any] = field(default_factory=dict, hash=False)
     expected: str | None = None
 
     @property
     def expect(self) -> str | None:
         return self.expected
 
-    @property
-    def takes(self) -> list[str]:
-        return [role for _, role in self.call]
-
     def refusal(self, p: Pair) -> str | None:
-        what = lacking(p, "bounds" in self.takes, "constraints" in self.takes, "constraints" in self.takes)
+        roles = self.call.roles
+        if "A" in roles and not p.quadratic:
+            return "it takes A and b, and so only quadratic problems"
+        what = lacking(p, bool(roles & LIMITS), "constraints" in roles, "constraints" in roles)
         return f"it takes no {what} argument" if what else None
 
     def key(self) -> str | None:
         return None  # a function may depend on anything in the running program
 
-    def _function(self) -> Any:
-        return self.function
+    def definition(self) -> Definition:
+        return Definition(self.function)
 
-    def prepare(self, p: Pair, form: Form) -> Callable[[dict[str, Any]], Any]:
-        function = self._function()
-        first = [q.name for q in inspect.signature(function).parameters.values() if q.kind is q.POSITIONAL_ONLY]
+    def prepare(self, p: Pair, form: Form) -> Solve:
+        target = self.definition().target
+        return lambda ours: Offer(self.call, form, ours).to(target)
 
-        def solve(ours: dict[str, Any]) -> Any:
-            used = {key: (SUPPLIED | ours)[role] for key, role in self.call} | dict(self.given)
-            return function(*[used.pop(name) for name in first if name in used], **used)
+    @property
+    def own_problem(self) -> str:
+        """What to say if it never calls our functions."""
+        return "It never called the problem's objective or gradient, so it solves a problem of its own."
 
-        return solve
+    def changed(self, values: Mapping[str, float]) -> "UserFunction":
+        return replace(self, call=self.call.changed(values))
+
+    def recalled(self) -> "UserFunction | None":
+        """The solver as a trial finds that it wants to be called, once the call by names has raised."""
+        call = settle_again(self.definition().target, self.call)
+        return None if call is None else replace(self, call=call)
+
+
+def user_function(function: Any, given: Mapping[str, Any], expect: str | None = None) -> UserFunction:
+    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__).strip("<>")
+    return UserFunction(name, settle(function, None, name, given, {}), function, expect)
 
 
 @dataclass(frozen=True)
@@ -73,8 +86,8 @@ class SolverFile:
     def digest(self) -> str:
         return hashlib.sha256(repr((str(self.path), self.name, sorted(self.sources.items()))).encode()).hexdigest()
 
-    def load(self) -> Any:
-        """A fresh copy of the function, from this disk if it holds the same files."""
+    def on_disk(self) -> Path:
+        """The file itself, if this disk holds the same files."""
         _opened()
         folder = self.path.parent
         if any(provenance.file_hash(folder / n) != hashlib.sha256(s).hexdigest() for n, s in self.sources.items()):
@@ -82,12 +95,17 @@ class SolverFile:
             for name, source in self.sources.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(source)
-        return code.load(folder / self.path.name, self.name)
+        return folder / self.path.name
+
+    def load(self) -> Definition:
+        """A fresh copy of the function."""
+        return definitions.load(self.on_disk(), self.name)
 
 
 def inspect_file(file: SolverFile, given: Mapping[str, Any]) -> Call:
     """A job, since merely loading a user's file may hang or crash."""
-    return call_of(file.load(), file.name, given)
+    target, method, _ = file.load()
+    return settle(target, method, file.name, given, definitions.demonstration(file.on_disk()))
 
 
 @dataclass(frozen=True)
@@ -95,10 +113,19 @@ class UserFile(UserFunction):
     """`function` is a SolverFile."""
 
     def key(self) -> str:
-        return f"{self.function.digest()} {sorted(self.given.items())} {self.expect}"
+        return f"{self.function.digest()} {self.call} {self.expect}"
 
-    def _function(self) -> Any:
-        return self.function.load()
+    @property
+    def own_problem(self) -> str:
+        file = self.function.path.name
+        return (
+            f"{super().own_problem} To judge that, give its objective as the problem, as {file}:f --x0 0,0, "
+            f"or run twinopt check {file}."
+        )
+
+    def definition(self) -> Definition:
+        file: SolverFile = self.function
+        return file.load()
 
     def files_read(self) -> dict[str, str | None]:
         modules = {vars(module).get("__file__") for module in list(sys.modules.values()) if inspect.ismodule(module)}

@@ -12,6 +12,7 @@ from ..trace import Visit, blur, sine
 
 TESTED = 30  # iterations. Later ones are nearer to rounding, and to the safeguards that it sets off
 _SHARP = 1e-8  # a step with more blur than this shows no direction
+_ROUND = 2  # steps, which a round start and a round step may keep round
 SAME = 1e-5  # the sine within which two directions are one
 SAME_SOLVE = 1e-3  # the sine for a direction that has gone through an ill-conditioned matrix
 MARGIN = 100  # on an estimate of rounding, since codes order their arithmetic in their own ways
@@ -45,11 +46,16 @@ class Fit(NamedTuple):
     at: int | None = None
 
 
+def is_single_precision(points: list[Visit]) -> bool:
+    """A round start makes the first few points fit single precision, and no more."""
+    single = [np.array_equal(visit.x, visit.x.astype(np.float32)) for visit in points[1:]]
+    return sum(single) > max(len(single) / 3, _ROUND)
+
+
 def moves_of(points: list[Visit], form: Form) -> list[Move]:
     """Up to the first step that a bound may have bent, or that rounding blurs. Single precision blurs them all."""
     moves = list[Move]()
-    single = [np.array_equal(visit.x, visit.x.astype(np.float32)) for visit in points[1:]]
-    if sum(single) > len(single) / 3:  # a round start makes the first few fit single precision, and no more
+    if is_single_precision(points):
         return moves
     for k, (a, b) in enumerate(pairwise(points[: TESTED + 1]), 1):  # a last trial point shows the direction too
         inside = ((form.lower < b.x) & (b.x < form.upper) & (form.lower < a.x) & (a.x < form.upper)).all()

@@ -2,12 +2,14 @@
 
 import signal
 import threading
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 GRACE = 3.0  # seconds after the limit at which a solver that did not heed it, as compiled code does not, is killed
+_AT_ONCE = 1e-3
 _OURS = tuple(str(Path(__file__).parents[2] / folder) for folder in ("compare", "handwritten", "models"))
 
 
@@ -25,12 +27,14 @@ def deadline(seconds: float | None) -> Iterator[None]:
         raise OutOfTime
 
     before = signal.signal(signal.SIGALRM, ring)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
+    outer, begun = signal.setitimer(signal.ITIMER_REAL, seconds)[0], time.monotonic()
     try:
         yield
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
+        if outer:  # a timer of the caller's, such as a test's time limit
+            signal.setitimer(signal.ITIMER_REAL, max(outer - (time.monotonic() - begun), _AT_ONCE))
 
 
 def users_line(error: BaseException) -> str:

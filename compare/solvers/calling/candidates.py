@@ -1,0 +1,57 @@
+"""What an argument may be, given how it was used. The likeliest comes first."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...usercode.definitions import Named
+from . import names
+from .call import CHOSEN, OWN, STARTS, Call, Slot
+from .spy import Spy, Used
+
+_NUMBERS = {"step": 0.1, "shrink": 0.5, "momentum": 0.9, "decrease": 1e-4, "memory": 0.999, "unit": 1.0, "growth": 2.0}
+_KINDS = {kind: Slot(CHOSEN, value) for kind, value in (names.CHOSEN | _NUMBERS | {"few": 20, "off": False}).items()}
+_FUNCTIONS = ("fun", "jac", "callback", "hess", "(fun, jac)", "(fun, jac, hess)", "(fun, jac[, hess])")
+_ARRAYS = ("x0", "A", "b", "-b", "lower", "upper", "box", "simplex")
+_BY_USE: dict[str, tuple[str, ...]] = {
+    "function": (*_FUNCTIONS, "hessp"),
+    "count": ("maxiter", "n", "few", "tol", "step", "x0"),
+    "limit": ("tol", "step", "unit", "maxiter", "lower", "upper"),
+    "number": (*_NUMBERS, "x0", "b", "-b", "lower", "upper", "A", "n", "maxiter"),
+    "array": (*_ARRAYS, "step", "n", "maxiter"),
+    "point": ("x0", "lower", "upper"),
+    "options": ("options",),
+    "flag": ("off", "maxiter"),
+    "text": (),
+    "any": ("fun", "jac", "hess", *_ARRAYS[:6], "maxiter", "tol", *_NUMBERS, "n", "off"),  # where nothing can spy
+}
+_ONCE = (STARTS, {"b", "-b"}, {"fun", *_FUNCTIONS[-3:]})  # roles that exclude each other
+
+
+def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot]:
+    """`shown` holds the arguments of the file's own call of its solver."""
+    hint, kinds, theirs = names.hinted(used.name), list(_BY_USE[used.use]), shown.get(used.name)
+    if used.use == "function" and _is_a_helper(used):
+        return [Slot(OWN, theirs.name)] if isinstance(theirs, Named) else []
+    if hint == "projection" and used.use in ("function", "any"):  # by name only: a preconditioner would pass for it
+        kinds.insert(0, hint)
+    if used.use == "count" and hint == "maxiter":
+        kinds = [hint]
+    kinds.sort(key=lambda kind: kind != hint)
+    slots = [_KINDS.get(kind, Slot(kind)) for kind in kinds if not _is_taken(kind, call)]
+    if used.use == "text":
+        slots = [Slot(CHOSEN, other) for other in used.others]
+    if isinstance(theirs, int | float | str) and used.use != "point" and hint not in ("tol", "maxiter", "n", "x0"):
+        slots.insert(0, Slot(CHOSEN, theirs))
+    return slots + ([Slot(OWN, theirs.name)] if isinstance(theirs, Named) and len(used.others) > 1 else [])
+
+
+def _is_taken(role: str, call: Call) -> bool:
+    return (role in call.roles and role != "options") or any(role in group and call.roles & group for group in _ONCE)
+
+
+def _is_a_helper(used: Used) -> bool:
+    """A line search or a subproblem's solver, which gets more than a point and a direction."""
+    arrays = [a for a in used.others if isinstance(a, np.ndarray | list)]
+    functions = [a for a in used.others if callable(a) and not isinstance(a, Spy)]
+    return len(arrays) > 1 and (bool(functions) or len(used.others) > 2) and names.hinted(used.name) != "callback"

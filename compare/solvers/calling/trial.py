@@ -1,0 +1,160 @@
+"""Settle a solver's arguments by running it on a small quadratic, whose minimizer is known."""
+
+import heapq
+import itertools
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from twinopt.handwritten.linalg import Array
+
+from ...problems.form import Form
+from ...usercode.definitions import Shaped
+from ..once import Ended, Enough, run_once, unheard
+from ..trace import sine
+from . import names
+from .call import CHOSEN, DEFAULT, GIVEN, LIMITS, STARTS, UNUSED, Call, Slot, Target
+from .candidates import candidates
+from .offers import ROLES, SHAPES, Offer
+from .spy import Used
+
+_REACHED = 1e-2  # of the way from the start
+_NEAR = 0.2  # of that way: further than a wrong assignment gets by chance
+_PARALLEL = 1e-6  # the sine within which a first step is along the gradient
+_EVALUATIONS, _SECONDS = 20_000, 2.0  # for one run
+_PATIENCE = 15.0  # seconds for the whole trial
+_FURTHER = 25  # runs, once a call has been found that makes sense but does not reach the minimizer
+_RUNS = 400  # for one size and shape
+_SIZES = (3, 2, 1)  # three first, since in two variables a gradient can be unpacked like (f, g)
+_OTHER_FORMS = {
+    "fun": ("(fun, jac)", "(fun, jac, hess)", "(fun, jac[, hess])"),
+    "bounds": ("limits", "box"),
+    "x0": ("simplex",),
+}
+
+
+class Tried(NamedTuple):
+    """`left` is the share of the way to the minimizer that it did not go."""
+
+    call: Call
+    left: float
+    returned: bool
+
+
+def quadratic(n: int, bounded: bool) -> Form:
+    """Well conditioned, with entries of both signs. Bounded, it has a lower and an upper bound active."""
+    A = np.array([[1.0, 0.0, 0.0], [0.0, 1.5, 0.0], [0.0, 0.0, 0.8]])[:n, :n] + (0.0 if bounded else 0.1)
+    best, x0 = np.array([-1.3, 0.7, 2.1])[:n], np.array([0.4, -0.5, 0.9])[:n]
+    lower, upper = np.array([-0.6, -3.0, -3.0])[:n], np.array([3.0, 0.2, 3.0])[:n]
+    limits = (lower, upper) if bounded else (np.full(n, -np.inf), np.full(n, np.inf))
+
+    def fun(x: Array) -> float:
+        return float((x - best) @ A @ (x - best) / 2 + 1)
+
+    return Form(fun, lambda x: A @ (x - best), lambda x, v: A @ v, lambda x: A.copy(), x0, *limits, [], by_hand=best)
+
+
+@dataclass
+class Trial:
+    """`shown` holds the arguments of the file's own call of its solver, and `needed` those that it was seen to use."""
+
+    target: Target
+    shown: Mapping[str, object]
+    needed: list[str] = field(default_factory=list)
+    until: float = field(default_factory=lambda: time.monotonic() + _PATIENCE)
+
+    def settle(self, call: Call) -> Tried | None:
+        """The first manner in which some call makes sense. A later one could hide a bug, by passing where it fails."""
+        with unheard():
+            for n, manner in self._manners(call):
+                if found := self._search(manner, n):
+                    changed = [key for key, slot in found.call.slots.items() if _is_news(key, slot, found.call, call)]
+                    return found._replace(call=replace(found.call, tried=tuple(changed), size=None if n > 2 else n))
+        return None
+
+    def _manners(self, call: Call) -> Iterator[tuple[int, Call]]:
+        forms = [
+            [{}, *({key: Slot(role)} for role in _OTHER_FORMS.get(slot.role, ()))] for key, slot in call.slots.items()
+        ]
+        named = [call.plus({k: v for one in choice for k, v in one.items()}) for choice in itertools.product(*forms)]
+        doubted = {key: Slot(UNUSED) for key, slot in call.slots.items() if slot.role in ROLES and key != slot.role}
+        for calls in (named, [call.plus(doubted)] if doubted else []):
+            for n, shape, one in itertools.product(_SIZES, dict.fromkeys([call.shape, *SHAPES]), calls):
+                if (shape != "scalar" or n == 1) and (n == 2 or not one.roles & {"x0[1]", "jac[1]"}):
+                    yield from ((n, replace(one, shape=shape, flat=flat)) for flat in (False, True))
+
+    def _search(self, first: Call, n: int) -> Tried | None:
+        """Best first: a call costs as much as its arguments stand behind the likeliest ones."""
+        order, found, runs = itertools.count(), list[Tried](), _RUNS
+        waiting = [(0, next(order), first)]
+        while waiting and runs and time.monotonic() < self.until:
+            cost, _, call = heapq.heappop(waiting)
+            outcome, runs = self._run(call, n), runs - 1
+            if isinstance(outcome, Used):
+                self.needed += [outcome.name] * (outcome.name not in self.needed)
+                for rank, slot in enumerate(candidates(outcome, call, self.shown)):
+                    heapq.heappush(waiting, (cost + rank, -next(order), call.plus({outcome.name: slot})))
+            elif outcome is not None and outcome.left <= _REACHED:
+                return outcome
+            elif outcome is not None:
+                found, runs = [*found, outcome], min(runs, _FURTHER)
+        return next((one for one in found if one.left <= _NEAR), found[0]) if found else None
+
+    def _run(self, call: Call, n: int) -> Tried | Used | None:
+        """None if the call makes no sense."""
+        unknown = [key for key, slot in call.slots.items() if slot.role == UNUSED]
+        if unknown and getattr(self.target, "foreign", False):  # a spy cannot cross into another language
+            return Used(unknown[0], "any")
+        left, returned = 0.0, True
+        for bounded in (False, True) if call.roles & LIMITS and call.roles & STARTS else (False,):
+            form = quadratic(n, bounded)
+            ended = run_once(lambda ours, f=form: Offer(call, f, ours).to(self.target), form, _SECONDS, _watch)  # type: ignore[misc]
+            if isinstance(ended.error, Used):
+                return ended.error
+            best = np.clip(form.by_hand, form.lower, form.upper)
+            way = float(np.nan_to_num(np.linalg.norm(ended.x - best) / np.linalg.norm(form.x0 - best), nan=np.inf))
+            if not (_ran(call, ended) and (way <= _NEAR or _is_as_named(call, self.shown) or _follows(ended, form))):
+                return None
+            left, returned = max(left, way), returned and ended.error is None
+        return Tried(call, left, returned)
+
+
+def _watch(count: int, x: Array) -> None:
+    if count >= _EVALUATIONS:
+        raise Enough
+
+
+def _ran(call: Call, ended: Ended) -> bool:
+    """It used the problem, and did not raise; or it raised after more evaluations than a wrong call survives."""
+    roles = call.roles
+    if ("lower" in roles) != ("upper" in roles) or ("A" in roles) != bool(roles & {"b", "-b"}):
+        return False
+    if "A" in roles and ended.error is None:
+        return True
+    overflowed = isinstance(ended.error, ArithmeticError | np.linalg.LinAlgError) and ended.trace.count > _FURTHER
+    return ended.trace.count > 0 and (ended.error is None or ended.cut_off or ended.pointless or overflowed)
+
+
+def _is_as_named(call: Call, shown: Mapping[str, object]) -> bool:
+    """Every part of the problem went to an argument whose name suggests it, or that the file gives a vector."""
+    parts = {key: slot.role for key, slot in call.slots.items() if slot.role in ROLES and "[" not in slot.role[:4]}
+    hints = {key: "x0" if isinstance(shown.get(key), Shaped) else names.hinted(key) or "" for key in parts}
+    return all(
+        role in (names.hinted(key), hints[key], *_OTHER_FORMS.get(hints[key], ())) for key, role in parts.items()
+    )
+
+
+def _follows(ended: Ended, form: Form) -> bool:
+    """Its first step is along the gradient, either way, so it takes that for what it is."""
+    moves = [visit.x - form.x0 for visit in ended.trace.head[:2] if (visit.x != form.x0).any()]
+    g = form.jac(form.x0)
+    return g.size > 1 and any(min(sine(s, g), sine(s, -g)) <= _PARALLEL for s in moves[:1])
+
+
+def _is_news(key: str, slot: Slot, found: Call, read: Call) -> bool:
+    if slot.role in (GIVEN, DEFAULT, "options") or (slot.role == CHOSEN and slot == read.slots.get(key)):
+        return False
+    return slot.role == UNUSED or slot != read.slots.get(key) or (slot.role == "x0" and found.shape != read.shape)
