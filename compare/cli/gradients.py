@@ -7,11 +7,13 @@ from pathlib import Path
 from ..derivatives.adjoint import check_adjoint
 from ..derivatives.from_files import check_function_files, check_gradient_file, is_objective
 from ..errors import UsageError
-from ..files.solutions import read_solution, read_vector
+from ..files.solutions import read_vector
 from ..problems.pair import Pair
+from ..problems.points import point_in_file
 from ..problems.problem import is_file_name
 from ..taylor.result import GradientCheck
 from ..usercode.isolation import isolated
+from . import shared
 from .shared import loading, one_problem, print_json, start
 
 
@@ -27,20 +29,21 @@ def check(
     arguments: list[str] | None = None,
 ) -> int:
     _refuse_to_overwrite(plot)
+    given = shared.arguments(arguments)
     with loading(timeout):
         if (at or x0) and is_file_name(spec) and isolated(lambda: is_objective(source), source):
             x = read_vector(at) if at else start(x0)["x0"][0]
-            found = isolated(lambda: check_function_files(source, spec, x), spec)
+            found = isolated(lambda: check_function_files(source, spec, x, given), spec)
         else:
             p = one_problem(source, assignments, x0, timeout)
-            x = read_solution(at, p.n, p.names).x if at else p.form.x0
-            found = isolated(lambda: check_gradient_file(p, spec, x), spec)
+            x = point_in_file(p, at).x if at else p.form.x0
+            found = isolated(lambda: check_gradient_file(p, spec, x, given), spec)
     return _show(found, plot, json)
 
 
 def adjoint(p: Pair, at: Path, state: Path | None, adjoint: Path | None, plot: Path | None, json: bool) -> int:
     _refuse_to_overwrite(plot)
-    return _show(check_adjoint(p, read_solution(at, p.n, p.names).x, state, adjoint), plot, json)
+    return _show(check_adjoint(p, point_in_file(p, at).x, state, adjoint), plot, json)
 
 
 def _refuse_to_overwrite(plot: Path | None) -> None:

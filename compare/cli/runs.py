@@ -99,9 +99,7 @@ def _summarize(rows: list[Row], left_out: int) -> None:
     if follows := Counter(row["follows"] for row in rows if row.get("follows")):
         print("It follows " + ", ".join(f"{name} on {count}" for name, count in follows.most_common()) + ".")
     if left_out:
-        print(
-            f"{left_out} problem{' was' if left_out == 1 else 's were'} left out, as of a kind that the solver does not take."
-        )
+        print(f"{left_out} problem{' was' if left_out == 1 else 's were'} left out: the solver takes no such kind.")
     notable = (row for row in rows if row["failed"] or row["false_success"] or row.get("remark"))
     shown = [*notable, *(r for r in rows if r["verdict"] in ("timeout", "unsupported") and not r["failed"])]
     for row in sorted(shown, key=lambda row: not row["failed"])[:12]:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,33 @@ def with_arguments(fun: Function, jac: Any, args: Any) -> tuple[Function, Functi
     if not (more and callable(fun) and callable(jac)):
         return fun, jac
     return (lambda x: fun(x, *more)), (lambda x: jac(x, *more))
+
+
+def value_in(function: Function) -> Function:
+    """The objective, from a function that may return it beside other things."""
+
+    def value(x: Array) -> Any:
+        result = function(x)
+        return next((part for part in result if np.size(part) == 1), result) if isinstance(result, tuple) else result
+
+    return value
+
+
+def gradient_in(function: Function) -> Function:
+    """The gradient, from a function that may return (J, g) or (g, J, state). Blocks of it are put end to end."""
+
+    @wraps(function, assigned=(), updated=())  # so that an argument named problem is seen
+    def gradient(x: Array, *more: Any, **named: Any) -> Any:
+        result = function(x, *more, **named)
+        if not isinstance(result, tuple):
+            return result
+        blocks = [np.ravel(part) for part in result if not isinstance(part, tuple | dict)]
+        whole = [block for block in blocks if block.size == np.size(x)]
+        if whole:
+            return whole[min(1, len(whole) - 1) if np.size(x) == 1 else 0]
+        return np.concatenate(blocks[sum(block.size for block in blocks) == np.size(x) + 1 :])
+
+    return gradient
 
 
 def model_causes(p: Pair | None) -> list[Cause]:

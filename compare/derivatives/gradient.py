@@ -1,7 +1,9 @@
 """The gradient check from start to end."""
 
+import os
 from collections.abc import Callable
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,13 @@ from ..problems.problem import Problem, pair_of
 from ..taylor.check import DEFAULT_RTOL, check_claim
 from ..taylor.claim import Function
 from ..taylor.result import GradientCheck
-from .arguments import claim_of, mesh_widths, model_causes, refinement, with_arguments
+from ..usercode.octave import OctaveFunction, is_matlab
+from .arguments import claim_of, gradient_in, mesh_widths, model_causes, refinement, with_arguments
 
 
 def check_gradient(
-    fun: Function,
-    jac: Function | bool,
+    fun: Function | str,
+    jac: Function | bool | str,
     x: Any,
     *,
     args: Any = (),
@@ -38,7 +41,7 @@ def check_gradient(
         raise UsageError(f"rtol must be between 0 and 1, not {rtol!r}")
     owner = getattr(fun, "__self__", None)
     p = pair_of(problem) if problem is not None else pair_of(owner) if isinstance(owner, Problem) else None
-    fun, jac = with_arguments(fun, jac, args)
+    fun, jac = with_arguments(*_from_matlab(fun, jac), args)
     with np.errstate(all="ignore"):
         claim, point = claim_of(fun, jac, x, bounds, p)
         return check_claim(
@@ -49,3 +52,12 @@ def check_gradient(
             mesh_widths(p, point.size),
             model_causes(p if claim.exact else None),
         )
+
+
+def _from_matlab(fun: Any, jac: Any) -> tuple[Function, Any]:
+    """Either may be the name of a .m file."""
+    if isinstance(fun, str | os.PathLike) and is_matlab(os.fspath(fun)):
+        fun = OctaveFunction(Path(fun)) if jac is True else OctaveFunction(Path(fun)).first
+    if isinstance(jac, str | os.PathLike) and is_matlab(os.fspath(jac)):
+        jac = gradient_in(OctaveFunction(Path(jac)))
+    return fun, jac

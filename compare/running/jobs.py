@@ -3,7 +3,7 @@
 import pickle
 import uuid
 from collections import OrderedDict
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from numbers import Real
 from typing import cast
 
@@ -24,10 +24,11 @@ from ..solvers.diagnosis.remedies import ALLOWANCE, Bench
 from ..solvers.once import Ended, form_for, run_once
 from ..solvers.solver import Solver
 from ..solvers.trace import Trace
-from ..solvers.user import UserFunction
+from ..solvers.user import UserFile, UserFunction
 from ..usercode.deadline import users_line
 from ..verdicts.judge import pass_verdict
 from ..verdicts.promises import Tolerances
+from .settings import Settings
 from .table import Row
 from .work import Failure
 
@@ -74,7 +75,7 @@ class Attempt:
     trace: Array = field(default_factory=lambda: np.zeros((0, 2)))
     files: dict[str, str | None] = field(default_factory=dict)
     visits: Trace | None = None
-    solver: UserFunction | None = None  # as it was called in the end
+    solver: UserFunction | None = None  # as it was called in the end, without a function that could not be sent back
     failure: Failure | None = None  # then x is the best point so far
     path: list[Array] = field(default_factory=list)
 
@@ -106,6 +107,7 @@ def _attempt(ended: Ended, solver: Solver, seconds_allowed: float | None, hint: 
     visits, row = counter.visits, cast(Row, counter.counts) | Row(seconds=ended.seconds)
     if user is not None:
         row["call"] = user.call.described(user.name)
+        user = user if isinstance(user, UserFile) else replace(user, function=None)
     if isinstance(error, UnsupportedError):
         return Failure("unsupported", str(error))
     with np.errstate(all="ignore"):
@@ -148,7 +150,8 @@ def judge(handle: Handle, record: Record, attempt: Attempt, tolerances: Toleranc
         row["curves"] = [curve["values"] for curve in curves(p, x)]
         row["deviation"] = _deviation(x, reference.public.x)
     if attempt.failure is not None:
-        detail = f"{attempt.failure.detail}; its best point so far has the objective {figures['objective']:.8g}"
+        which = "best point so far" if attempt.visits and attempt.visits.best else "last point"
+        detail = f"{attempt.failure.detail}; its {which} has the objective {figures['objective']:.8g}"
         row |= Row(verdict=attempt.failure.kind, detail=detail, ok=False)
     if p.n == 2 and attempt.path:
         row["path"] = [rounded(np.array(along), 6) for along in zip(*attempt.path, x, strict=True)]
@@ -182,12 +185,11 @@ def _joined(*sentences: str) -> str:
     return ". ".join(sentence.removesuffix(".") for sentence in sentences if sentence)
 
 
-def retry(
-    handle: Handle, record: Record, attempt: Attempt, row: Row, tolerances: Tolerances, engine: str, limit: float | None
-) -> Row:
-    """The row, once its cause has been put to the test. Where values of our choice were at fault, the run with better."""
-    p, solver, visits = handle.problem, attempt.solver, attempt.visits
-    assert solver is not None and visits is not None
+def retry(handle: Handle, record: Record, attempt: Attempt, row: Row, solver: UserFunction, settings: Settings) -> Row:
+    """The row with its cause put to the test. If values that we chose were at fault, that of a run with others."""
+    p, visits, tolerances, engine = handle.problem, attempt.visits, settings.tolerances, settings.engine
+    assert attempt.solver is not None and visits is not None
+    solver, limit = replace(solver, call=attempt.solver.call), settings.timeout
     bench = Bench(
         p, solver, ScaledReference.from_record(record), tolerances, engine, min(ALLOWANCE, limit or ALLOWANCE)
     )

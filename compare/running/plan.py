@@ -16,6 +16,7 @@ from ..problems.problem import is_file_name, pair_of
 from ..solvers.ipopt import Ipopt
 from ..solvers.ours import Builtin
 from ..solvers.solver import TOO_LARGE, Solver
+from ..usercode.octave import is_matlab
 
 
 @dataclass
@@ -52,7 +53,7 @@ def choose_problems(sources: Any, sweeps: Mapping[str, Sequence[Any]] | None = N
 
 def _taken(file: str, sweeps: Iterable[str]) -> list[str]:
     """FILE.py:NAME may be a function with any parameters. The other files take a start."""
-    return [name for name in sweeps if name == "x0" or ".py:" in file or ".ipynb:" in file]
+    return [name for name in sweeps if name == "x0" or ".py:" in file or ".ipynb:" in file or is_matlab(file)]
 
 
 def _unfolded(source: Any) -> list[Any]:

@@ -101,7 +101,7 @@ class Runner:
         row, found, s = attempt.row | judgement, self.references[self.main], self.settings
         if row.get("cause") not in TRIABLE or isinstance(found, Failure):
             return self._keep(solver, attempt, row, row)
-        job = jobs.retry, self.handle, found["reference"], attempt, row, s.tolerances, s.engine, s.timeout
+        job = jobs.retry, self.handle, found["reference"], attempt, row, solver, s
         limit = s.timeout and _RETRIES * s.timeout + _JUDGING
         self.work.add(partial(self._keep, solver, attempt, row), *job, timeout=limit)
 

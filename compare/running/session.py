@@ -1,5 +1,6 @@
 """A whole run: plan it, fill in its rows, store them as they finish, and render the report."""
 
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -102,7 +103,8 @@ def _excuse_untested(rows: list[table.Row], expect: str | None) -> None:
     """An expected formula need not show on every problem, provided that it was followed on one."""
     if any(row.get("follows") == expect and not row.get("cause") for row in rows if expect):
         for row in (row for row in rows if row.get("cause") == UNTESTED):
-            row.update(cause="", ok=True, failed=False, remark=row["detail"].removeprefix(f"{row['reason']}. "))
+            why = row["detail"].removeprefix(f"{row['reason']}. ")
+            row.update(table.Row(cause="", ok=True, failed=False, remark=why))
 
 
 def _user_solver(
@@ -110,9 +112,9 @@ def _user_solver(
 ) -> UserFunction:
     if expect is not None and expect not in FORMULAS:
         raise unknown("method to expect", expect, FORMULAS)
-    if not isinstance(solver, str):
+    if not isinstance(solver, str | os.PathLike):
         return user_function(solver, given, expect)
-    path, name = code.split(solver)
+    path, name = code.split(os.fspath(solver))
     file = SolverFile(path, name, code.sources(path))
     call = work.call(inspect_file, file, given, timeout=settings.timeout and max(settings.timeout, _LOADING))
     if isinstance(call, Failure):

@@ -117,6 +117,11 @@ def _unnamed(probe: Probe, error: float, has_model: bool, has_meshes: bool) -> G
     """Symmetry still splits the cases. Where a model has shown that no one term explains it, it stays `other`."""
     found = patterns.other(probe, error)
     symmetric = structure.is_symmetric(probe, error) if probe.claim.varies else None
+    part = patterns.block(probe)
+    if part is not None and not symmetric:
+        return part
+    if part is not None:
+        found.message, found.entries = part.message, part.entries
     if symmetric:
         found.message += (
             " Its own Jacobian is symmetric, so it is the gradient of another objective: look at the terms."
@@ -124,7 +129,8 @@ def _unnamed(probe: Probe, error: float, has_model: bool, has_meshes: bool) -> G
         if not has_model:
             found.cause, found.message = "term", found.message.replace(", in no pattern that has a name", "")
     elif symmetric is False:
-        found.message += " Its own Jacobian is not symmetric, so it is the gradient of nothing: look at the adjoint."
+        found.message += " Its own Jacobian is not symmetric, so it is the gradient of nothing:"
+        found.message += " look at the adjoint, or at the chain rule."
     more = [
         text for text, given in (("a model (problem=)", has_model), ("finer meshes (refine=)", has_meshes)) if not given
     ]

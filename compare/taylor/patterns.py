@@ -24,6 +24,8 @@ _ENOUGH_FOR_TWO = 5  # entries, for a fit of two coefficients to mean anything
 _LONGEST_SHIFT = 8  # a time step, with up to so many controls
 _OVERLAP = 6  # entries that a shift by more than one must match
 _REST_RIGHT = 0.02  # of the error in the wrong entries: the most that all the others may have together
+_EXACT_ENTRIES = 3  # that must be right, for the wrong ones to be a part
+_LISTED = 6  # stretches of wrong entries
 _TELLING = 1e-2  # of the error: the accuracy at which a symmetric matrix of slopes is evidence
 _TURNED = 0.99  # the cosine below which a gradient points another way
 
@@ -130,6 +132,40 @@ def entries(probe: Probe) -> GradientCheck | None:
     message = f"Only {wrong.size} of the gradient's {n} entries {'is' if wrong.size == 1 else 'are'} wrong: {listed}"
     message += f"{_place(wrong, n)}. Entry {wrong[0]} is {first.g[0]:.6g} and should be {first.t[0]:.6g}."
     return GradientCheck(False, "entries", message, entries=wrong.tolist())
+
+
+def block(probe: Probe) -> GradientCheck | None:
+    """Whole stretches are wrong, as a layer's weights or one control are, and the others exact."""
+    index, g, t, doubt = probe.sample
+    error = np.maximum(np.abs(g - t) - SURE * doubt - SURE * np.median(probe.roughness), 0.0)
+    off = error > _EXACT_FIT * np.abs(t).max()
+    exact = ~off & (np.abs(t) > SURE * doubt / _FITS)  # an entry that is lost in its doubt shows nothing
+    if index.size < probe.x.size or not off.any() or exact.sum() < _EXACT_ENTRIES or not np.isfinite(g).all():
+        return None
+    if not np.abs(g - t)[~off].max() <= _REST_RIGHT * np.percentile(error[off], 25):  # an error that fades out
+        return None
+    wrong = index[off]
+    runs = np.split(wrong, np.flatnonzero(np.diff(wrong) > 1) + 1)
+    listed = ", ".join(f"{run[0]} to {run[-1]}" if run.size > 1 else f"{run[0]}" for run in runs[:_LISTED])
+    which = f"Entries {listed}{', …' * (len(runs) > _LISTED)} are" if wrong.size > 1 else f"Entry {listed} is"
+    message = f"{which} wrong, and the other {index.size - wrong.size} right."
+    message += _in_the_block(probe, off) or f" Entry {wrong[0]} is {g[off][0]:.6g} and should be {t[off][0]:.6g}."
+    return GradientCheck(False, "entries", message, entries=wrong.tolist())
+
+
+def _in_the_block(probe: Probe, off: Array) -> str:
+    g, t, doubt, x = (values[off] for values in (*probe.sample[1:], probe.x))
+    if g.size < _EXACT_ENTRIES:
+        return ""
+    if (c := fit(probe, g, doubt, [t])) is not None:
+        return f" They are {c[0]:.6g} times the true ones."
+    if (c := fit(probe, g, doubt, [x], t)) is not None:
+        return f" Their error is {c[0]:.4g}·x: look at the regularization."
+    if (c := fit(probe, g, doubt, [t, x])) is not None:
+        return (
+            f" They are {c[0]:.4g} times the true ones, and {c[1]:.4g}·x: look at what the regularization multiplies."
+        )
+    return ""
 
 
 def _place(wrong: Array, n: int) -> str:

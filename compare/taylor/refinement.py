@@ -22,10 +22,13 @@ def discretization(refine: Refine) -> GradientCheck | None:
             sample = Probe(*refine(factor), strict=True).sample
         except Exception:  # jac was written for one size only
             return None
-        error = np.abs(sample.g - sample.t).sum()
-        if not error > SURE * sample.doubt.sum():
+        shares = (
+            np.gradient(sample.at) if sample.at.size > 1 else np.ones(1)
+        )  # a sampled entry stands for those near it
+        error = np.abs(sample.g - sample.t) @ shares
+        if not error > SURE * sample.doubt @ shares:
             return None
-        errors.append(error / np.abs(sample.t).sum())
+        errors.append(error / (np.abs(sample.t) @ shares))
     first, order = (float(value) for value in -np.diff(np.log2(errors)))
     if not (min(first, order) >= _LEAST_ORDER and abs(first - order) <= _STEADY * max(first, order) and errors[0] < 1):
         return None

@@ -47,11 +47,19 @@ class Definition(NamedTuple):
 
 def load(path: Path, name: str) -> Definition:
     """NAME or NAME.ATTRIBUTE."""
+    return load_together(path, [name])[0]
+
+
+def load_together(path: Path, wanted: list[str]) -> list[Definition]:
+    """From one run of the file, so that they share its state."""
     if path.suffix not in _PYTHON:
-        return Definition(code.load(path, name))
+        return [Definition(code.load(path, name)) for name in wanted]
+    module, failure = _run(path, code.module_name(path), {name.partition(".")[0] for name in wanted})
+    return [_found(path, vars(module), name, failure) for name in wanted]
+
+
+def _found(path: Path, names: dict[str, Any], name: str, failure: str) -> Definition:
     first, _, rest = name.partition(".")
-    module, failure = _run(path, code.module_name(path), first)
-    names = vars(module)
     if first not in names:
         if failure:
             raise UsageError(f"cannot load {path.name}: {failure}")
@@ -78,7 +86,7 @@ def _statements(path: Path) -> list[ast.stmt]:
     return found
 
 
-def _run(path: Path, as_name: str, wanted: str | None) -> tuple[types.ModuleType, str]:
+def _run(path: Path, as_name: str, wanted: set[str]) -> tuple[types.ModuleType, str]:
     statements, module, failures = _statements(path), types.ModuleType(as_name), list[str]()
     module.__file__, sys.modules[as_name] = str(path), module
     code.make_importable(path)
@@ -106,7 +114,7 @@ def _execute(statements: list[ast.stmt], module: types.ModuleType, path: Path) -
         name = last.names[0].name if isinstance(last, ast.Import) else getattr(last, "module", None)
         if isinstance(last, _IMPORTS) and name and name not in sys.modules and (path.parent / f"{name}.py").is_file():
             with suppress(UsageError):
-                _run(path.parent / f"{name}.py", name, None)
+                _run(path.parent / f"{name}.py", name, set())
                 return _execute(statements, module, path)
         return error
     return None
@@ -145,19 +153,19 @@ def _read(statement: ast.stmt) -> set[str]:
     return _names(statement) - (local - outer)
 
 
-def _closure(first: str | None, links: Iterable[tuple[set[str], set[str]]]) -> set[str]:
-    found, pairs = {first} if first else set[str](), list(links)
+def _closure(first: set[str], links: Iterable[tuple[set[str], set[str]]]) -> set[str]:
+    found, pairs = set(first), list(links)
     while more := {name for keys, values in pairs if keys & found for name in values} - found:
         found |= more
     return found
 
 
-def _needed(statements: list[ast.stmt], wanted: str | None) -> set[str]:
+def _needed(statements: list[ast.stmt], wanted: set[str]) -> set[str]:
     return _closure(wanted, ((_written(s), _read(s)) for s in statements))
 
 
-def _callers(statements: list[ast.stmt], wanted: str | None) -> set[str]:
-    """It, and the functions that call it, such as main."""
+def _callers(statements: list[ast.stmt], wanted: set[str]) -> set[str]:
+    """They, and the functions that call them, such as main."""
     return _closure(wanted, ((_called(s), {s.name}) for s in statements if isinstance(s, _DEFINITIONS)))
 
 

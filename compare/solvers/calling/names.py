@@ -23,7 +23,7 @@ _NAMES = {  # in lower case, and without underscores
 _ROLES = {name: role for role, names in _NAMES.items() for name in (role, *names.split())}
 _ROLES |= {role: role for role in (*ARGUMENTS, *CHOSEN)}
 _HINTS = {  # the first that matches
-    "tol": r"tol|eps|prec(?!ond)|accura|thresh|err",
+    "tol": r"tol|(?<!st)eps|prec(?!ond)|accura|thresh|err",
     "hess": r"hess|^h(f|x)?$|d2|dd|second|prime2|2prime",
     "jac": r"grad|jac|deriv|nabla|prime|^df|^g(f|x)$",
     "maxiter": r"iter|epoch|steps|maxit|eval|generations",

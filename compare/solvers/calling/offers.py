@@ -9,6 +9,7 @@ import numpy as np
 from twinopt.handwritten.linalg import Array, max_norm
 
 from ...problems.form import Bounds, Form
+from ...usercode.octave import OctaveFunction, as_solver
 from .call import CHOSEN, DEFAULT, GIVEN, OWN, STARTS, UNUSED, Call, Target, invoke
 from .spy import Spy
 
@@ -45,8 +46,8 @@ class Offer:
 
     def to(self, target: Target) -> Any:
         """What the solver returns. If that is nothing, the start, provided that it was changed in place."""
-        if solving := getattr(target, "solving", None):  # a function in another language asks for (f, g, H) itself
-            target = solving(self.ours)
+        if isinstance(target, OctaveFunction):  # it asks for (f, g, H) by the number of its outputs
+            target = as_solver(target, self.ours)
         slots = {name: slot for name, slot in self.call.slots.items() if slot.role != DEFAULT}
         values = {name: self._value(target, name, *slot) for name, slot in slots.items() if slot.role != "options"}
         values |= {name: _Options(name, values) for name, slot in slots.items() if slot.role == "options"}

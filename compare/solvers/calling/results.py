@@ -67,7 +67,7 @@ def _points(value: Any, n: int, depth: int) -> list[Array]:
     if found := _table(value, n):
         return found
     inner = value if isinstance(value, tuple) else value[-1:] if isinstance(value, list) else []
-    inner = value.values() if isinstance(value, Mapping) else inner
+    inner = list(value.values()) if isinstance(value, Mapping) else inner
     return [point for part in inner for point in _points(part, n, depth - 1)]
 
 

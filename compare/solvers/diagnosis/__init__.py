@@ -28,7 +28,7 @@ class Diagnosis(NamedTuple):
 def diagnose(run: Run, passed: bool, expect: str | None) -> Diagnosis:
     """Nothing is run again here, so advice that would need that is worded as a guess."""
     follows = next(run.path.followed(expect), "")
-    found, remarks = Reading("", "") if passed else read(run), []
+    found, remarks = Reading("", "") if passed else read(run), list[str]()
     if expect is not None:
         fit = run.path.against(expect)
         instead = f" It follows {follows}." if follows else ""

@@ -83,16 +83,14 @@ def _oscillates(run: Run) -> str | None:
     best, recent = run.trace.best, run.tail[-_REPEATS:]
     if best is None or len(recent) < _REPEATS or not run.head or not run.is_at_minimizer(best.x):
         return None
-    reach = max(max_norm(visit.x - recent[-1].x) for visit in recent)
-    if max_norm(run.x - recent[-1].x) > reach or not any(np.array_equal(best.x, v.x) for v in _iterated(run, best)):
+    if run.is_at_minimizer(recent[-1].x):  # then it is its return that leaves
+        return None
+    reach = max(max_norm(visit.x - recent[-1].x) for visit in recent[_REPEATS // 2 :])
+    was_iterate = run.head[-1].at < best.at or any(np.array_equal(best.x, visit.x) for visit in run.head)
+    if not (was_iterate and max_norm(run.x - recent[-1].x) <= reach < max_norm(run.x0 - run.best.x) / _GROWN):
         return None
     run.at = best.at
     return f"It was at the minimizer at evaluation {best.at + 1}, and its steps keep it oscillating round it."
-
-
-def _iterated(run: Run, best: Visit) -> list[Visit]:
-    """The points that may have been iterates. Of one that lies between the head and the tail, nothing is known."""
-    return [*run.head, *run.tail, *([best] if run.head[-1].at < best.at < run.tail[0].at else [])]
 
 
 def _non_finite(run: Run) -> str | None:
@@ -253,7 +251,8 @@ def tighter_tolerance(run: Run) -> str:
 def _budget(run: Run) -> str | None:
     if run.claimed or not (run.f < run.f0 and 0 < run.rate < 1):
         return None
-    return f"It stopped during steady progress: f's error falls by {100 * (1 - run.rate):.2g}% an iteration.{why_slow(run)}"
+    falls = f"f's error falls by {100 * (1 - run.rate):.2g}% an iteration"
+    return f"It stopped during steady progress: {falls}.{why_slow(run)}"
 
 
 def why_slow(run: Run) -> str:

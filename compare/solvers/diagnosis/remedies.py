@@ -1,11 +1,10 @@
-"""A diagnosis is put to the test: the solver runs again, with more iterations, a tighter tolerance or a shorter step."""
+"""A diagnosis is tested: the solver runs again, with more iterations, a tighter tolerance or a shorter step."""
 
 import math
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -35,12 +34,13 @@ _SAFE = 0.9  # of the longest step that the curvature allows
 Changes = Mapping[str, float]
 
 
-class Tested(NamedTuple):
+@dataclass
+class Tested:
     """With these `changes` to its arguments the solver passed, in the run that `ended` so."""
 
     cause: str
     sentence: str
-    changes: Changes = {}
+    changes: Changes = field(default_factory=dict)
     ended: Ended | None = None
 
 
@@ -155,7 +155,7 @@ class Bench:
                 yield name, float(f"{value / _TIGHTER:.3g}")
 
     def _go_on(self, start: Rerun) -> tuple[Rerun, Changes]:
-        """Loosen whichever limit ends the run, again and again. Gives the last run, and the changes that did nothing."""
+        """Loosen whichever limit ends the run, again and again. Gives the last run, and the idle changes."""
         last, idle = start, dict[str, float]()
         for _ in range(_ROUNDS):
             idle = {}
@@ -235,7 +235,7 @@ class Bench:
         """For the arguments that may be its step size: the longest that the curvature allows, and shorter ones."""
         numbers = {name: value for name, value in self.solver.call.numbers.items() if value > 0}
         unnamed = [name for name, value in numbers.items() if not names.hinted(name) and isinstance(value, float)]
-        sizes = first.run.step_sizes[:1] if first.run.descends_steeply else []
+        sizes = first.run.step_sizes[:1] if first.run.descends_steeply else np.zeros(0)
         exact = [name for name, value in numbers.items() if np.isclose(sizes, value).any()]
         for name in exact[:1] or [name for name in numbers if names.hinted(name) == "step"] or unnamed:
             value, safe = numbers[name], rounded_down(_SAFE * first.run.longest_step) if exact else math.nan

@@ -58,7 +58,7 @@ def _adam(G: Array, decays: Array) -> tuple[Array, Array, Array]:
 
 
 def fit_adam(moves: list[Move], form: Form) -> Fit:
-    """The directions give the decay rates. The lengths may fall, by a schedule, but not as a missing correction does."""
+    """The directions give the decay rates. The lengths may fall by a schedule, but not as a missing correction."""
     import scipy.optimize  # for the start-up time
 
     if not moves or not (clear := np.abs(moves[0].g) >= _ABOVE_EPSILON).any():
