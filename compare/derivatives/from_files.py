@@ -57,7 +57,7 @@ def _loaded(specs: list[str], given: Mapping[str, Any]) -> tuple[list[Any], dict
     places = [code.split(spec) for spec in specs]
     variables = {key: text[1:] for key, text in given.items() if isinstance(text, str) and text.startswith("@")}
     places += [(places[0][0], name) for name in variables.values()]
-    found = {}
+    found = dict[tuple[Path, str], Any]()
     for path in dict.fromkeys(path for path, _ in places):
         names = [name for other, name in places if other == path]
         found |= {(path, n): d.target for n, d in zip(names, definitions.load_together(path, names), strict=True)}
