@@ -70,7 +70,9 @@ def main() -> None:
     print(f"{len(failed)} failed, {near} of them near misses, and {mended} got a remedy")
     if ratios:
         mean = statistics.geometric_mean(ratios)
-        print(f"check over Python alone, on the {len(ratios)} that pass: {mean:.1f} in the mean, {max(ratios):.1f} at worst")
+        print(
+            f"check over Python alone, on the {len(ratios)} that pass: {mean:.1f} in the mean, {max(ratios):.1f} at worst"
+        )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The verdict on one solve. All of this calls copies of the user's functions, and runs in a worker."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -11,7 +11,6 @@ from twinopt.handwritten.linalg import Array
 from twinopt.models import Reference
 from twinopt.models.nlp import Nlp
 
-from ..errors import summary
 from ..problems.pair import Pair
 from ..problems.reference import reference_of
 from ..problems.solves import box_of, call_of, pair_of_task, start_of
@@ -19,17 +18,17 @@ from ..problems.user_model import UserPair
 from ..taylor.check import check_claim
 from ..taylor.claim import Claim
 from ..taylor.result import GradientCheck
-from ..usercode.libraries.calls import Change, Deadline, OutOfTime, Task, number
+from ..usercode.libraries.calls import Task
 from ..usercode.scripts.solves import Solve
 from ..verdicts.judge import judge
 from ..verdicts.promises import Tolerances
 from ..verdicts.result import Judgement, Verdict
+from .fidelity import NotJudged, make_sure_of_the_copy
 from .findings import Finding, Miss
 from .remarks import remarks_on
 
 THREE_DIGITS, NEARLY_HELD = 1e-3, 1e-4  # of a near miss: its objective, and its constraints beside their terms
 _ONE_DIGIT = 0.1  # in x. Further off than this, the objective's digits may all be those of a constant in it
-_SAME_VALUE = 1e-6  # two values of one function at one point may differ so much, if it starts an inner solver warm
 
 
 @dataclass(frozen=True)
@@ -41,11 +40,6 @@ class Orders:
     seconds: float
 
 
-class NotJudged(Exception):
-    def __init__(self, verdict: Verdict, reason: str) -> None:
-        self.judgement = Judgement(verdict, reason)
-
-
 class Examination:
     """A solve with its problem and that problem's reference. It raises NotJudged where there can be no verdict."""
 
@@ -54,7 +48,7 @@ class Examination:
         try:
             self.task = self.fresh_task()
             if isinstance(self.task, Task):
-                self._make_sure_of_the_copy(self.task)
+                make_sure_of_the_copy(solve, self.task, orders.seconds / 2)
                 self.pair: Pair = pair_of_task(self.task, solve.ending.x, name)
             else:
                 self.pair = UserPair(self.task, name)
@@ -81,6 +75,7 @@ class Examination:
         x, best = self.solve.ending.x, self.reference
         if x is None:
             why = f"it gave no point; the reference is {best.objective:.10g} ({best.status})"
+            why += "" if best.success else f": {best.message}"
             judgement = Judgement(Verdict.ERROR, why, reference_objective=best.objective)
         else:
             judgement = self.judge(x)
@@ -89,56 +84,11 @@ class Examination:
             found.measure, found.gradient = task.measure, self._gradient() if task.jac else None
         elif not judgement.ok:
             found.cause = _start_without_slope(task)
+        found.hopeless = best.status if best.status in ("infeasible", "unbounded") else ""
         found.miss = None if x is None else self._miss(judgement, x)
         points = [point for point in (x, best.x) if point is not None and np.isfinite(point).all()]
         found.remarks = remarks_on(task, points)
         return found
-
-    def _make_sure_of_the_copy(self, task: Task) -> None:
-        """The verdict is about one function. So ours must give, twice, the value that the script's solver saw."""
-        ending, start = self.solve.ending, np.clip(start_of(task, self.solve.ending.x), *box_of(task))
-        x = ending.x if ending.x is not None and np.isfinite(ending.x).all() else start
-        try:
-            with np.errstate(all="ignore"):
-                first, second = number(task.fun(x.copy())), number(task.fun(x.copy()))
-        except Exception as error:
-            raise NotJudged(
-                Verdict.NO_REFERENCE, f"its function fails when it is called again: {self._why(error)}"
-            ) from error
-        floor = 0.0
-        with suppress(Exception), np.errstate(all="ignore"):
-            floor = _SAME_VALUE**2 * float(np.nan_to_num(abs(number(task.fun(start))), posinf=0.0))
-
-        def same(a: float, b: float) -> bool:
-            return bool(np.isclose(a, b, _SAME_VALUE, floor, equal_nan=True))
-
-        if not same(first, second):
-            why = f"the objective gives {first:.6g} and then {second:.6g} at one point: it is random, or has a memory"
-            raise NotJudged(Verdict.UNDECIDED, why)
-        if ending.value is None or x is start or same(first, ending.value):
-            return
-        values = (
-            f"as it was at the call it gives {first:.6g} at the solver's point, where the solver has {ending.value:.6g}"
-        )
-        if self._changes_while_solved(x, lambda after: same(first, after)):
-            raise NotJudged(Verdict.UNDECIDED, f"the objective changed during the solve: {values}")
-        if ending.success:  # a solver that gives up may report the value of its last trial
-            raise NotJudged(Verdict.UNDECIDED, f"the objective depends on something that has changed: {values}")
-
-    def _changes_while_solved(self, x: Array, is_as_before: Callable[[float], bool]) -> bool:
-        call = call_of(self.solve)
-        with suppress(Exception, OutOfTime):
-            call.again(Change(), Deadline(self.orders.seconds / 2))
-            return isinstance(task := call.task(), Task) and not is_as_before(number(task.fun(x.copy())))
-        return False
-
-    def _why(self, error: Exception) -> str:
-        left_out = ", ".join(self.solve.problem.left_out) if self.solve.problem else ""
-        if isinstance(error, PermissionError):
-            return str(error)
-        return summary(error) + (
-            f". It uses a {left_out}, which cannot be copied out of the script" if left_out else ""
-        )
 
     def _gradient(self) -> GradientCheck | None:
         task = self.fresh_task()
@@ -148,22 +98,36 @@ class Examination:
         return None
 
     def _miss(self, found: Judgement, x: Array) -> Miss | None:
-        """Whether it fails only by its tolerance, at the best minimum or at the one that it leads to."""
-        if found.ok or found.verdict not in (Verdict.INACCURATE, Verdict.INFEASIBLE, Verdict.BEATS_REFERENCE):
+        """At the best minimum, or at the one that the point leads to."""
+        if (miss := near_miss(found, x, self.reference.x, self.names)) or not _could_be_near(found):
+            return miss
+        if (witness := getattr(found, "witness", None)) is None:
             return None
-        if getattr(found, "breach", 0.0) > NEARLY_HELD:
-            return None
-        target, best = self.reference.x, found.reference_objective
-        if abs(best) <= THREE_DIGITS * abs(found.objective):  # zero has no digits, so the variables must have them
-            near = found.objective_error <= THREE_DIGITS or found.x_error <= THREE_DIGITS
-        else:
-            near = has_three_digits(found.objective, best)
-            near &= found.objective_error <= THREE_DIGITS or found.x_error <= _ONE_DIGIT
-        if not near and (witness := getattr(found, "witness", None)) is not None:
-            target, best = witness, self.objective(witness)
-            near = has_three_digits(found.objective, best) and self.judge(witness).verdict == Verdict.OTHER_MINIMUM
-        worst = int(np.argmax(np.abs(x - target)))
-        return Miss(best, self.names[worst], float(abs(x - target)[worst])) if near else None
+        value = self.objective(witness)
+        near = has_three_digits(found.objective, value) and self.judge(witness).verdict == Verdict.OTHER_MINIMUM
+        return _by(value, x - witness, self.names) if near else None
+
+
+def near_miss(found: Judgement, x: Array, minimizer: Array, names: Sequence[str]) -> Miss | None:
+    """By how little x misses the reference, if it fails only by its tolerance."""
+    if not _could_be_near(found):
+        return None
+    best, by_its_range = found.reference_objective, found.objective_error <= THREE_DIGITS
+    if abs(best) <= THREE_DIGITS * abs(found.objective):  # zero has no digits, so the variables must have them
+        near = by_its_range or found.x_error <= THREE_DIGITS
+    else:
+        near = has_three_digits(found.objective, best) and (by_its_range or found.x_error <= _ONE_DIGIT)
+    return _by(best, x - minimizer, names) if near else None
+
+
+def _could_be_near(found: Judgement) -> bool:
+    short = not found.ok and found.verdict in (Verdict.INACCURATE, Verdict.INFEASIBLE, Verdict.BEATS_REFERENCE)
+    return short and not getattr(found, "breach", 0.0) > NEARLY_HELD
+
+
+def _by(objective: float, errors: Array, names: Sequence[str]) -> Miss:
+    worst = int(np.argmax(np.abs(errors)))
+    return Miss(objective, names[worst], float(abs(errors[worst])))
 
 
 def has_three_digits(value: float, best: float) -> bool:

@@ -31,8 +31,9 @@ class Miss(NamedTuple):
 class Finding:
     """`calls` is the number of solves from its line, and `measure` what to call the objective.
 
-    cause  one that shows without a remedy
-    tried  what was tried in vain, as the end of a sentence
+    cause     one that shows without a remedy
+    tried     what was tried in vain, as the end of a sentence
+    hopeless  "infeasible" or "unbounded", where the problem appears to be that
     """
 
     solve: Solve
@@ -46,6 +47,7 @@ class Finding:
     cause: str = ""
     remedy: Remedy | None = None
     tried: str = ""
+    hopeless: str = ""
 
     @property
     def false_success(self) -> bool:

@@ -25,8 +25,10 @@ _PLAN: tuple[tuple[Kind, ...], ...] = (
     ("tolerance",),
     ("iterations",),
     ("gradient",),
+    ("constraint jacobian",),
     ("tolerance", "iterations"),
     ("gradient", "tolerance"),
+    ("constraint jacobian", "tolerance"),
     ("objective scale",),
     ("method",),
     ("variable scale",),
@@ -44,6 +46,7 @@ _TRIED: dict[Kind, str] = {
     "tolerance": "a tighter tolerance",
     "iterations": "more iterations",
     "gradient": "another gradient",
+    "constraint jacobian": "differences for the constraints",
     "objective scale": "a scaled objective",
     "variable scale": "scaled variables",
     "method": "other methods",
@@ -53,6 +56,7 @@ _CAUSES: dict[Kind, str] = {
     "tolerance": "the solver's tolerance is too loose for this problem",
     "iterations": "the solver ran out of iterations",
     "gradient": "the solver's approximate derivatives are too coarse for this problem",
+    "constraint jacobian": "the jac that was given for a constraint misleads the solver, and is probably wrong",
     "objective scale": "the solver's stopping test does not suit an objective of this size",
     "variable scale": "the variables differ too much in size for this solver",
     "method": "this method does not suit the problem",
@@ -92,10 +96,13 @@ def _candidates(changes: list[Change], found: Finding) -> Iterator[Change]:
     plan = list(_PLAN)
     if found.wrong_gradient:  # whatever else passes, the check would still fail
         plan = list(dict.fromkeys(("gradient", *(k for k in kinds if k != "gradient")) for kinds in plan))
+        plan.sort(key=len)
     elif found.cause or found.judgement.verdict == Verdict.NOT_MINIMUM:  # no setting moves a solver off a saddle
         plan.sort(key=lambda kinds: kinds != ("start",))
     elif not found.solve.ending.success:
         plan.sort(key=lambda kinds: kinds != ("iterations",))
+    if found.gradient is not None and found.gradient.ok:  # differences could only pass by luck
+        plan = [kinds for kinds in plan if "gradient" not in kinds]
     for kinds in plan:
         choices = [[change for change in changes if change.kinds == (kind,)] for kind in kinds]
         if len(kinds) > 1 and "tolerance" in kinds:  # the two tightest: the very tightest can make a solver fail

@@ -15,7 +15,8 @@ from ..usercode.scripts.run import ScriptRun
 from ..usercode.scripts.solves import Solve
 from ..usercode.shelter import sheltered
 from ..verdicts.result import Judgement, Verdict
-from .examination import Examination, NotJudged, Orders
+from .examination import Examination, Orders
+from .fidelity import NotJudged
 from .findings import Finding
 from .remedies import try_remedies
 from .words import describe

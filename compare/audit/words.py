@@ -42,6 +42,8 @@ def headline(found: Finding) -> str:
         return f"near miss: {claim}"
     if verdict in (*WRONG, Verdict.BEATS_REFERENCE):
         return f"WRONG, {'though' if ending.success else 'and'} {claim}"
+    if found.hopeless:
+        return f"NO SOLUTION: the problem appears to be {found.hopeless}; {claim}"
     if verdict == Verdict.ERROR:
         return f"FAILED: {solver} gave no {'point' if ending.x is None else 'finite point'}{status}"
     opening = "undecided" if verdict == Verdict.UNDECIDED else "not judged"

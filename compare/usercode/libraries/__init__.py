@@ -68,7 +68,7 @@ def _vouch_for_ipopt(replace: Replace) -> None:
 
     def which(cmd: Any, *rest: Any, **options: Any) -> Any:
         found = original(cmd, *rest, **options)
-        if found is None and cmd == "ipopt" and (site := call_site("")) and not site.through:
+        if found is None and cmd == "ipopt" and (site := call_site("shutil")) and not site.through:
             return os.path.join(os.path.dirname(sys.executable), "ipopt")
         return found
 

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 Array: TypeAlias = NDArray[Any]
 Function = Callable[..., Any]
 Given = dict[str, Any]  # a call's arguments, by name
-Kind = Literal["tolerance", "iterations", "gradient", "objective scale", "variable scale", "method", "start"]
+Kind = Literal[
+    "tolerance", "iterations", "gradient", "constraint jacobian", "objective scale", "variable scale", "method", "start"
+]
 TOLERANCES = (1e-9, 1e-12, 1e-15)  # from just below the libraries' defaults to just above rounding
 MANY = 100_000  # iterations; a trial's time ends before they do
 

@@ -90,7 +90,7 @@ SOLVERS = {
         _tnc,
         simple("ftol xtol pgtol", "maxfun", "x0", change("gradient", fprime=None, approx_grad=True)),
     ),
-    "fmin_cobyla": Solver(tasks.fmin_cobyla, lambda x: Ending(vector(x), True, ""), simple("rhoend", "maxfun")),
+    "fmin_cobyla": Solver(tasks.fmin_cobyla, lambda x: Ending(vector(x), True, ""), simple("rhoend catol", "maxfun")),
     "fmin_slsqp": Solver(
         tasks.fmin_slsqp,
         lambda out: Ending(vector(out[0]), not out[3], out[4], number(out[1])),
@@ -100,7 +100,7 @@ SOLVERS = {
     "fminbound": Solver(tasks.scalar, _flagged(2), simple("xtol", "maxfun", ""), _point),
     "brent": Solver(tasks.scalar, _silent, simple("tol", "maxiter", ""), _point),
     "golden": Solver(tasks.scalar, _silent, simple("tol", "maxiter", ""), _point),
-    "brute": Solver(tasks.brute, _silent, simple("", "", "", change("iterations", Ns=100)), _point),
+    "brute": Solver(tasks.brute, _silent, changes.brute, _point),
     "basinhopping": Solver(tasks.basinhopping, _result, polished("minimizer_kwargs")),
     "shgo": Solver(
         tasks.in_box,
@@ -192,7 +192,7 @@ def _listening(name: str, original: Function, recorder: Recorder) -> Function:
         def run() -> Any:
             return original(*(theirs[key] for key in places), **{key: theirs[key] for key in theirs.keys() - places})
 
-        names = "scipy", "SciPy", name
+        names = "scipy.optimize", "SciPy", name
         result = recorder.listen(names, lambda: SciPyCall(name, ours), run, lambda out: _ending(name, ours, out))
         return brief(result, ours) if brief and not ours.get("full_output") else result
 

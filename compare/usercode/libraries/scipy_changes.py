@@ -8,7 +8,7 @@ import numpy as np
 from .calls import MANY, TOLERANCES, Change, Code, Given, Hints, change, literal, vector
 
 Changes = Callable[[Given, Hints], Iterator[Change]]
-_OWN_TOLERANCES = ("gtol", "ftol", "xtol", "xatol", "fatol", "tol")  # options that overrule minimize's `tol`
+_OWN_TOLERANCES = ("gtol", "ftol", "xtol", "xatol", "fatol", "catol", "tol")  # options that overrule minimize's `tol`
 
 
 def simple(tolerances: str = "", iterations: str = "", start: str = "x0", *others: Change) -> Changes:
@@ -30,6 +30,7 @@ def minimize(given: Given, hints: Hints) -> Iterator[Change]:
     options, method = given.get("options") or {}, str(given.get("method")).upper()
     for tol in TOLERANCES:
         own = {key: min(tol, options[key]) for key in _OWN_TOLERANCES if key in options}
+        own |= {"catol": tol} if method == "COBYLA" else {}
         yield change("tolerance", tol=tol, **({"options": own} if own else {}))
     by_default = given.get("method") is None and given.get("bounds") is not None and not given.get("constraints")
     limits = (
@@ -41,6 +42,7 @@ def minimize(given: Given, hints: Hints) -> Iterator[Change]:
     elif text := hints.written.argument(0, "fun"):
         value = Code(f"lambda *x: {_callable(text)}(*x)[0]", lambda *x: given["fun"](*x)[0])
         yield change("gradient", fun=value, jac="3-point")
+    yield from _without_jacobians(given, hints)
     yield from _scaled(given, hints)
     if given.get("constraints"):
         methods = ["SLSQP", "trust-constr", "COBYQA"]
@@ -52,6 +54,23 @@ def minimize(given: Given, hints: Hints) -> Iterator[Change]:
 
 def _callable(text: str) -> str:
     return f"({text})" if text.startswith("lambda") else text
+
+
+def _without_jacobians(given: Given, hints: Hints) -> Iterator[Change]:
+    rows, text = given.get("constraints") or [], hints.written.argument(8, "constraints")
+    if not isinstance(rows, list | tuple):
+        rows, text = [rows], text and f"[{text}]"
+    if text and all(isinstance(row, dict) for row in rows) and any(row.get("jac") for row in rows):
+        plain = Code(f'[c | {{"jac": None}} for c in {text}]', [row | {"jac": None} for row in rows])
+        yield change("constraint jacobian", constraints=plain)
+
+
+def brute(given: Given, hints: Hints) -> Iterator[Change]:
+    """Its grid is coarse, and so is the solver that it finishes with by default."""
+    from scipy.optimize import fmin, fmin_bfgs
+
+    yield from (change("method", finish=Code(f"scipy.optimize.{f.__name__}", f)) for f in (fmin, fmin_bfgs))
+    yield change("iterations", Ns=100)
 
 
 def _scaled(given: Given, hints: Hints) -> Iterator[Change]:

@@ -30,16 +30,14 @@ def call_site(library: str, depth: int = 1) -> Site | None:
     frame: FrameType | None = sys._getframe(depth).f_back
     through = ""
     while frame:
-        if (package := _package(frame)) == "twinopt":
+        module = str(frame.f_globals.get("__name__"))
+        package, part, *_ = *module.split("."), ""
+        if package == "twinopt":
             return None
         if is_users(frame.f_code.co_filename):
             span = next(islice(frame.f_code.co_positions(), frame.f_lasti // 2, None), ())
             return Site(frame.f_code.co_filename, frame.f_lineno, span, through)
-        if package != library and package not in sys.stdlib_module_names:
-            through = package
+        if package not in sys.stdlib_module_names and not module.startswith((library, "scipy._")):
+            through = f"scipy.{part}" if package == "scipy" else package
         frame = frame.f_back
     return Site("", 0, (), through)  # a pool has been handed the solver itself
-
-
-def _package(frame: FrameType) -> str:
-    return str(frame.f_globals.get("__name__")).partition(".")[0]
