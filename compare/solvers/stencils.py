@@ -42,6 +42,8 @@ def _stencil(values: Sequence[Value], known: dict[bytes, float]) -> tuple[int, A
                 sides[side], length = (x[i], f), k
     if len({i for i, _ in sides}) < centre.size:
         return None
+    if len(sides) < 2 * centre.size and centre.tobytes() not in known:
+        return None
     at_centre = known.get(centre.tobytes(), np.nan)
     ends = np.array([[sides.get((i, up), (c, at_centre)) for up in (False, True)] for i, c in enumerate(centre)])
     rises = ends[:, 1] - ends[:, 0]

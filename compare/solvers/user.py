@@ -21,7 +21,8 @@ from ..problems.pair import Pair
 from ..usercode import definitions
 from ..usercode.definitions import Definition
 from .calling.call import LIMITS, Call
-from .calling.offers import Offer
+from .calling.constraints import EQUALITIES, INEQUALITIES
+from .calling.offers import Offer, rows_of
 from .calling.settle import settle, settle_again
 from .solver import Solve, Solver, lacking
 
@@ -43,8 +44,15 @@ class UserFunction(Solver):
         roles = self.call.roles
         if "A" in roles and not p.quadratic:
             return "it takes A and b, and so only quadratic problems"
-        what = lacking(p, bool(roles & LIMITS), "constraints" in roles, "constraints" in roles)
-        return f"it takes no {what} argument" if what else None
+        plain, takes_all = bool(roles & set(INEQUALITIES)), "constraints" in roles
+        if what := lacking(
+            p, plain or bool(roles & LIMITS), plain or takes_all, takes_all or bool(roles & set(EQUALITIES))
+        ):
+            return f"it takes no {what} argument"
+        for rows in (rows_of(p.form, self.call, equal) for equal in (False, True)):
+            if rows.single and rows.count != 1:
+                return f"it takes one {'equality' if rows.equal else 'inequality'}, and the problem has {rows.count}"
+        return None
 
     def key(self) -> str | None:
         return None  # a function may depend on anything in the running program

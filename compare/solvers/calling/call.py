@@ -85,6 +85,11 @@ def parameters(target: Target, method: str | None) -> list[inspect.Parameter]:
     return found + list(inspect.signature(getattr(target, method)).parameters.values())[unbound:]
 
 
+def own_names(target: Target) -> Mapping[str, Any]:
+    """Those of the solver's file."""
+    return getattr(target.__init__ if inspect.isclass(target) else target, "__globals__", {})
+
+
 def invoke(target: Target, method: str | None, values: Mapping[str, Any]) -> Any:
     """What it returns. Of a method that returns nothing, the instance."""
     if method is None:

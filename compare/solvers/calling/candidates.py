@@ -1,5 +1,6 @@
 """What an argument may be, given how it was used. The likeliest comes first."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...usercode.definitions import Named
 from . import names
 from .call import CHOSEN, OWN, STARTS, Call, Slot
+from .constraints import EQUALITIES, INEQUALITIES, SLOPES
 from .spy import Spy, Used
 
 _NUMBERS = {"step": 0.1, "shrink": 0.5, "momentum": 0.9, "decrease": 1e-4, "memory": 0.999, "unit": 1.0, "growth": 2.0}
@@ -25,7 +27,13 @@ _BY_USE: dict[str, tuple[str, ...]] = {
     "text": (),
     "any": ("fun", "jac", "hess", *_ARRAYS[:6], "maxiter", "tol", *_NUMBERS, "n", "off"),  # where nothing can spy
 }
-_ONCE = (STARTS, {"b", "-b"}, {"fun", *_FUNCTIONS[-3:]})  # roles that exclude each other
+_OF_CONSTRAINTS = ("constraints", "inequality", "equality")
+_ONCE = (
+    STARTS,
+    {"b", "-b"},
+    {"fun", *_FUNCTIONS[-3:]},
+    *map(set, (INEQUALITIES, EQUALITIES, *SLOPES.values())),
+)  # roles that exclude each other
 
 
 def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot]:
@@ -37,13 +45,28 @@ def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot
         kinds.insert(0, hint)
     if used.use == "count" and hint == "maxiter":
         kinds = [hint]
+    if hint in _KINDS and hint not in kinds and used.use in ("number", "limit", "count"):
+        kinds.append(hint)
     kinds.sort(key=lambda kind: kind != hint)
+    rows = _constraints(used, call, hint)
+    kinds = rows + kinds if hint in _OF_CONSTRAINTS or (hint == "jac" and "jac" in call.roles) else kinds + rows
     slots = [_KINDS.get(kind, Slot(kind)) for kind in kinds if not _is_taken(kind, call)]
     if used.use == "text":
         slots = [Slot(CHOSEN, other) for other in used.others]
     if isinstance(theirs, int | float | str) and used.use != "point" and hint not in ("tol", "maxiter", "n", "x0"):
         slots.insert(0, Slot(CHOSEN, theirs))
     return slots + ([Slot(OWN, theirs.name)] if isinstance(theirs, Named) and len(used.others) > 1 else [])
+
+
+def _constraints(used: Used, call: Call, hint: str | None) -> list[str]:
+    """Their slopes come only once their values have been asked for."""
+    kinds = {"g": INEQUALITIES, "h": EQUALITIES}
+    slopes = [role for key, values in kinds.items() if call.roles & set(values) for role in SLOPES[key]]
+    values = [*EQUALITIES, *INEQUALITIES] if hint == "equality" else [*INEQUALITIES, *EQUALITIES]
+    rows = slopes + values if re.search("grad|jac|^d", used.name.lower()) else values + slopes
+    if used.use == "flag" and hint in _OF_CONSTRAINTS:
+        return rows
+    return [role for role in rows if used.use == ("array" if role.startswith("[") else "function")]
 
 
 def _is_taken(role: str, call: Call) -> bool:

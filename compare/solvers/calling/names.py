@@ -24,13 +24,16 @@ _ROLES = {name: role for role, names in _NAMES.items() for name in (role, *names
 _ROLES |= {role: role for role in (*ARGUMENTS, *CHOSEN)}
 _HINTS = {  # the first that matches
     "tol": r"tol|(?<!st)eps|prec(?!ond)|accura|thresh|err",
+    "inequality": r"ineq|^[gc]s?$|^g(list|funcs?)$",
+    "equality": r"^eq|equalit|^hs$|^h(list|funcs?)$",
+    "constraints": r"cons(?!tant)|restri",
     "hess": r"hess|^h(f|x)?$|d2|dd|second|prime2|2prime",
     "jac": r"grad|jac|deriv|nabla|prime|^df|^g(f|x)$",
     "maxiter": r"iter|epoch|steps|maxit|eval|generations",
     "step": r"^lr|rate|step|alpha|^eta$|^t$",
     "memory": r"^(beta|b)2$",
     "momentum": r"moment|^(beta|b)1$|^c2$",
-    "decrease": r"^c1?$|sigma",
+    "decrease": r"^c1$|sigma",
     "shrink": r"beta|rho|tau|shrink|decay|gamma",
     "projection": r"proj",
     "callback": r"callback",

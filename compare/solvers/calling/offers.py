@@ -1,7 +1,7 @@
 """A problem in the forms that solvers ask for. Each function answers in the shape in which its x came."""
 
-import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from twinopt.handwritten.linalg import Array, max_norm
 
 from ...problems.form import Bounds, Form
 from ...usercode.octave import OctaveFunction, as_solver
-from .call import CHOSEN, DEFAULT, GIVEN, OWN, STARTS, UNUSED, Call, Target, invoke
+from . import constraints
+from .call import CHOSEN, DEFAULT, GIVEN, LIMITS, OWN, STARTS, UNUSED, Call, Target, invoke, own_names
 from .spy import Spy
 
 _REGION = 2.0  # times the start's size: how far a solver that picks its own start may look, where nothing bounds it
@@ -59,7 +60,7 @@ class Offer:
         if role in (GIVEN, CHOSEN):
             return value
         if role == OWN:
-            return (target.__init__ if inspect.isclass(target) else target).__globals__[value]
+            return own_names(target)[value]
         return Spy(name) if role == UNUSED else ROLES[role](self)
 
     def point(self, arguments: tuple[Any, ...]) -> Any:
@@ -93,7 +94,7 @@ class Offer:
         return np.asmatrix(H) if isinstance(x, np.matrix) else H if np.ndim(x) else H[0, 0]
 
     def hessp(self, x: Any, v: Any, *data: Any) -> Array:
-        return np.reshape(self.ours["hessp"](x, v), np.shape(v))
+        return np.reshape(self.ours["hessp"](self.point((x,)), self.point((v,))), np.shape(v))
 
     def _x(self, arguments: tuple[Any, ...], named: Mapping[str, Any]) -> Any:
         if len(arguments) == 1 and type(arguments[0]) is np.ndarray and arguments[0].size == self.n:
@@ -115,7 +116,7 @@ class Offer:
 
         return evaluate
 
-    def partial(self, i: int) -> Callable[..., Any]:
+    def entry(self, i: int) -> Callable[..., Any]:
         return lambda *arguments, **named: np.ravel(self.jac(*arguments, **named))[i]
 
     def limits(self) -> tuple[Array, Array]:
@@ -137,9 +138,16 @@ class Offer:
         corners = np.vstack([x0, x0 + _EDGE * max(1.0, max_norm(x0)) * np.eye(self.n)])
         return corners if self.call.shape == "vector" else [self.shaped(corner) for corner in corners]
 
+    def constraints(self, role: str) -> Any:
+        return rows_of(self.form, self.call, "h" in role).offered(role, self._x)
+
     def right_side(self) -> Array:
         """The b of ½xᵀAx − bᵀx."""
         return np.asarray(-self.form.jac(np.zeros(self.n)))
+
+
+def rows_of(form: Form, call: Call, equal: bool) -> constraints.Rows:
+    return constraints.Rows(form, equal, call.roles, bool(call.roles & LIMITS))
 
 
 ROLES: dict[str, Callable[[Offer], Any]] = {
@@ -150,8 +158,8 @@ ROLES: dict[str, Callable[[Offer], Any]] = {
     "(fun, jac)": lambda o: o.together(2),
     "(fun, jac, hess)": lambda o: o.together(3),
     "(fun, jac[, hess])": lambda o: o.together(None),
-    "jac[0]": lambda o: o.partial(0),
-    "jac[1]": lambda o: o.partial(1),
+    "jac[0]": lambda o: o.entry(0),
+    "jac[1]": lambda o: o.entry(1),
     "x0": lambda o: o.shaped(o.form.x0),
     "x0[0]": lambda o: o.form.x0[0],
     "x0[1]": lambda o: o.form.x0[1],
@@ -167,5 +175,6 @@ ROLES: dict[str, Callable[[Offer], Any]] = {
     "upper": lambda o: o.shaped(o.limits()[1]),
     "projection": lambda o: o.projection,
     "constraints": lambda o: o.ours["constraints"],
+    **{role: partial(Offer.constraints, role=role) for role in constraints.ALL},
     "callback": lambda o: o.ours["callback"],
 }

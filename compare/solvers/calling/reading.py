@@ -6,7 +6,7 @@ from typing import Any
 
 from ...errors import unknown
 from . import names
-from .call import CHOSEN, DEFAULT, GIVEN, UNUSED, Call, Slot, Target, parameters
+from .call import CHOSEN, DEFAULT, GIVEN, OWN, UNUSED, Call, Slot, Target, own_names, parameters
 from .offers import ROLES
 
 _FUNCTIONS = ("fun", "jac", "hess")
@@ -20,7 +20,7 @@ def read(target: Target, method: str | None, name: str, given: Mapping[str, Any]
     open_ended = any(p.kind is p.VAR_KEYWORD for p in everything)
     for key in () if open_ended else given.keys() - named.keys():
         raise unknown(f"argument of {name}", key, list(named))
-    supplied = {key: _supplied(value) for key, value in given.items()}
+    supplied = {key: _supplied(value, target) for key, value in given.items()}
     roles = _roles({key: p for key, p in named.items() if key not in given}, {s.role for s in supplied.values()})
     slots = {key: _slot(p, roles.get(key)) for key, p in named.items()} | supplied
     taken = {slot.role for slot in slots.values()} | slots.keys()
@@ -28,11 +28,13 @@ def read(target: Target, method: str | None, name: str, given: Mapping[str, Any]
     return Call(slots | {role: Slot(role) for role in rest}, method)
 
 
-def _supplied(value: Any) -> Slot:
-    """@jac is one of ours."""
+def _supplied(value: Any, target: Target) -> Slot:
+    """@jac is one of ours, and @armijo a name of the solver's file."""
     if not (isinstance(value, str) and value.startswith("@")):
         return Slot(GIVEN, value)
     role = _SPOKEN.get(value[1:], value[1:])
+    if role not in ROLES and role in own_names(target):
+        return Slot(OWN, role)
     if role not in ROLES:
         raise unknown("thing to hand over", value, [f"@{key}" for key in (*ROLES, *_SPOKEN) if key[0] != "("])
     return Slot(role)

@@ -2,17 +2,20 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from twinopt.handwritten.linalg import Array
+from twinopt.handwritten.settings import DEFAULT_MAXITER
 
 from ...errors import UsageError
 from ...problems.points import read_point
 
 _DEPTH = 3  # as in (path, count), where path is a list of (x, f)
+_YIELDED = 10 * DEFAULT_MAXITER  # iterates of a generator, which may leave the stopping to its caller
 _CLAIMS = ("success", "converged")
 
 
@@ -22,7 +25,7 @@ def normalized(result: Any, n: int, last: Array | None) -> Any:
     `last` is the point that was evaluated last, by which x is told from a gradient of the same length.
     """
     if isinstance(result, Iterator):
-        result = next(iter(deque(result, maxlen=1)), None)
+        result = next(iter(deque(islice(result, _YIELDED), maxlen=1)), None)
     if _is_vector(result, n) or (isinstance(result, Mapping) and _is_vector(result.get("x"), n)):
         return result
     fields = result if isinstance(result, Mapping) else {} if hasattr(result, "shape") else _attributes(result)

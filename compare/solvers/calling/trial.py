@@ -5,7 +5,8 @@ import itertools
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from ...problems.form import Form
 from ...usercode.definitions import Shaped
 from ..once import Ended, Enough, run_once, unheard
 from ..trace import sine
-from . import names
-from .call import CHOSEN, DEFAULT, GIVEN, LIMITS, STARTS, UNUSED, Call, Slot, Target
+from . import constraints, names
+from .call import CHOSEN, DEFAULT, GIVEN, UNUSED, Call, Slot, Target
 from .candidates import candidates
 from .offers import ROLES, SHAPES, Offer
+from .quadratics import quadratics
 from .spy import Used
 
 _REACHED = 1e-2  # of the way from the start
@@ -33,6 +35,7 @@ _OTHER_FORMS = {
     "fun": ("(fun, jac)", "(fun, jac, hess)", "(fun, jac[, hess])"),
     "bounds": ("limits", "box"),
     "x0": ("simplex",),
+    "constraints": (*constraints.INEQUALITIES, *constraints.EQUALITIES),
 }
 
 
@@ -42,19 +45,6 @@ class Tried(NamedTuple):
     call: Call
     left: float
     returned: bool
-
-
-def quadratic(n: int, bounded: bool) -> Form:
-    """Well conditioned, with entries of both signs. Bounded, it has a lower and an upper bound active."""
-    A = np.array([[1.0, 0.0, 0.0], [0.0, 1.5, 0.0], [0.0, 0.0, 0.8]])[:n, :n] + (0.0 if bounded else 0.1)
-    best, x0 = np.array([-1.3, 0.7, 2.1])[:n], np.array([0.4, -0.5, 0.9])[:n]
-    lower, upper = np.array([-0.6, -3.0, -3.0])[:n], np.array([3.0, 0.2, 3.0])[:n]
-    limits = (lower, upper) if bounded else (np.full(n, -np.inf), np.full(n, np.inf))
-
-    def fun(x: Array) -> float:
-        return float((x - best) @ A @ (x - best) / 2 + 1)
-
-    return Form(fun, lambda x: A @ (x - best), lambda x, v: A @ v, lambda x: A.copy(), x0, *limits, [], by_hand=best)
 
 
 @dataclass
@@ -83,8 +73,9 @@ class Trial:
         doubted = {key: Slot(UNUSED) for key, slot in call.slots.items() if slot.role in ROLES and key != slot.role}
         for calls in (named, [call.plus(doubted)] if doubted else []):
             for n, shape, one in itertools.product(_SIZES, dict.fromkeys([call.shape, *SHAPES]), calls):
+                upright = shape in ("vector", "column")  # it may turn x into a column, and the gradient too
                 if (shape != "scalar" or n == 1) and (n == 2 or not one.roles & {"x0[1]", "jac[1]"}):
-                    yield from ((n, replace(one, shape=shape, flat=flat)) for flat in (False, True))
+                    yield from ((n, replace(one, shape=shape, flat=flat)) for flat in (False, True)[: 1 + upright])
 
     def _search(self, first: Call, n: int) -> Tried | None:
         """Best first: a call costs as much as its arguments stand behind the likeliest ones."""
@@ -103,20 +94,24 @@ class Trial:
                 found, runs = [*found, outcome], min(runs, _FURTHER)
         return next((one for one in found if one.left <= _NEAR), found[0]) if found else None
 
+    def _solve(self, call: Call, form: Form, ours: dict[str, Any]) -> Any:
+        return Offer(call, form, ours).to(self.target)
+
     def _run(self, call: Call, n: int) -> Tried | Used | None:
         """None if the call makes no sense."""
         unknown = [key for key, slot in call.slots.items() if slot.role == UNUSED]
         if unknown and getattr(self.target, "foreign", False):  # a spy cannot cross into another language
             return Used(unknown[0], "any")
         left, returned = 0.0, True
-        for bounded in (False, True) if call.roles & LIMITS and call.roles & STARTS else (False,):
-            form = quadratic(n, bounded)
-            ended = run_once(lambda ours, f=form: Offer(call, f, ours).to(self.target), form, _SECONDS, _watch)  # type: ignore[misc]
+        for form, best in quadratics(n, call.roles):
+            ended = run_once(partial(self._solve, call, form), form, _SECONDS, _watch)
             if isinstance(ended.error, Used):
                 return ended.error
-            best = np.clip(form.by_hand, form.lower, form.upper)
             way = float(np.nan_to_num(np.linalg.norm(ended.x - best) / np.linalg.norm(form.x0 - best), nan=np.inf))
-            if not (_ran(call, ended) and (way <= _NEAR or _is_as_named(call, self.shown) or _follows(ended, form))):
+            evident = way <= _NEAR or (
+                not call.roles & set(constraints.ALL) and (_is_as_named(call, self.shown) or _follows(ended, form))
+            )
+            if not (_ran(call, ended) and evident):
                 return None
             left, returned = max(left, way), returned and ended.error is None
         return Tried(call, left, returned)

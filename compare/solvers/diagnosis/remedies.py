@@ -30,6 +30,7 @@ _MORE, _TIGHTER, _SHORTER = 10, 100, 10  # the factors by which an argument is c
 _ROUNDS = 7  # of such changes
 _MARGIN = 1.03  # on the iterations after which it was seen to arrive, and the share of a run between two looks
 _FLOATS = 50_000_000  # evaluations times variables, lest a solver that keeps its path fill the memory
+_ALIKE = 1.5  # the factor within which two runs may have had the same number of iterations, as we count them
 _SAFE = 0.9  # of the longest step that the curvature allows
 Changes = Mapping[str, float]
 
@@ -70,8 +71,8 @@ class Rerun:
     @cached_property
     def run(self) -> Run:
         b, ended, slope = self.bench, self.ended, self.judgement.stationarity
-        claimed, cut_off = bool(ended.part("success")), ended.cut_off
-        return Run(b.p.exact_form(), ended.trace, b.reference.best, b.tolerances, ended.x, claimed, slope, cut_off)
+        claimed = bool(ended.part("success"))
+        return Run(b.p.exact_form(), ended.trace, b.reference.best, b.tolerances, ended.x, claimed, slope)
 
     @cached_property
     def reading(self) -> Reading:
@@ -122,16 +123,24 @@ class Bench:
             return self._other_steps(first) or found
 
     def _rerun(
-        self, changes: Changes, like: Rerun | None = None, until_there: bool = False, last: bool = False
+        self,
+        changes: Changes,
+        like: Rerun | None = None,
+        until_there: bool = False,
+        last: bool = False,
+        free: bool = False,
     ) -> Rerun:
-        """It is cut off where it leaves the path of `like`, and `until_there` once it is at the minimizer."""
+        """It is cut off where it leaves the path of `like`, unless it is `free`; and `until_there`, at the minimizer.
+
+        The `last` run has an allowance of its own.
+        """
         best, look, until = self.reference.best, 0.0, time.process_time() + (self.seconds if last else self.left)
         marks = [mark for mark in like.ended.trace.milestones if mark[0] < like.ended.trace.count - 2] if like else []
         at, there = marks[-1] if marks else (-1, best.x)
 
         def watch(count: int, x: Array) -> None:
             nonlocal look
-            if count == at and not np.array_equal(x, there):
+            if count == at and not free and not np.array_equal(x, there):
                 raise _Strayed
             if count >= look:
                 look = count * (1 + _MARGIN) / 2
@@ -162,14 +171,15 @@ class Bench:
             for name, value in self._limits(last.changes):
                 more = self._rerun({**last.changes, name: value}, last, until_there=isinstance(value, int))
                 if isinstance(more.ended.error, _Strayed) and names.hinted(name):  # random, or with a schedule
-                    more = self._rerun(more.changes)
+                    more = self._rerun(more.changes, last, until_there=isinstance(value, int), free=True)
                 if isinstance(more.ended.error, _Arrived) or (isinstance(value, int) and more.passed):
                     return self._confirmed(last, more, name), {}
                 if _is_longer(more, last):
                     break
                 idle |= {name: value} if more.ended.error is None else {}
-            else:
-                break
+            else:  # two limits may end it at once
+                if len(idle) < 2 or not _is_longer(more := self._rerun({**last.changes, **idle}), last):
+                    break
             last = more
             if last.passed or last.ended.error or not self._is_worth_going_on(last):
                 return last, {}
@@ -213,23 +223,27 @@ class Bench:
         return Tested("slow", f"{tried} It converges too slowly for that to help.{why_slow(last.run)}")
 
     def _unmoved(self, first: Rerun, idle: Changes) -> Tested | None:
-        """No argument lets it run on. Started again from its result, it stops at once if a test of its own ended it."""
+        """No argument lets it run on. Started again from its result, it shows whether a count had ended it."""
         was, nothing = first.reading, ""
         if idle:
             nothing = f" {Rerun(self, idle, first.ended).said} it ends at the same point (tried)."
         counted = any(isinstance(value, int) and names.hinted(name) for name, value in idle.items())
-        if was.cause == "budget" and (counted or self._stops_at_once(first)):
-            again = nothing if counted else " Started again from there, it stops at once (tried)."
+        if was.cause == "budget" and (again := nothing if counted else self._restarted(first)):
             seen = f"A test inside it ends it while it is still making progress.{again}"
             return Tested("stopped-early", Reading("", seen, tighter_tolerance(first.run)).sentence)
         return Tested(was.cause, was._replace(seen=was.seen + nothing).sentence) if idle else None
 
-    def _stops_at_once(self, first: Rerun) -> bool:
+    def _restarted(self, first: Rerun) -> str:
+        """What shows that it was no count: the second run is of another length, and ends short of the minimizer too."""
         if not (first.ended.trace.head and self.solver.call.roles & STARTS and first.ended.seconds < self.left):
-            return False
+            return ""
         form = replace(form_for(self.p, self.solver), x0=first.ended.x.copy())
         again = Rerun(self, {}, run_once(self.solver.prepare(self.p, form), form, self.seconds))
-        return again.ended.error is None and _MORE * again.work / 2 <= first.work and not again.passed
+        lengths = [(again.work, first.work), (again.ended.trace.count, first.ended.trace.count)]
+        if again.ended.error or again.passed or any(1 / _ALIKE <= (a + 1) / (b + 1) <= _ALIKE for a, b in lengths):
+            return ""
+        how = "stops sooner" if again.work < first.work else "runs for longer"
+        return f" Started again from there it {how}, so that was no limit on its iterations (tried)."
 
     def _steps(self, first: Rerun) -> Iterator[Changes]:
         """For the arguments that may be its step size: the longest that the curvature allows, and shorter ones."""
@@ -261,7 +275,7 @@ class Bench:
             if last.reading.cause in ("budget", "stopped-early"):  # a step that is shorter still would be slower still
                 calm = last
                 break
-        if was.cause not in _OVERSHOOTS or last is first:
+        if was.cause not in _OVERSHOOTS or last is first or (last.ended.cut_off and last.judgement.ok):
             return None
         if calm is not None:
             bound = f"A gradient step must stay below {rounded_down(first.run.longest_step):g} on the way. "

@@ -66,7 +66,7 @@ def fit_adam(moves: list[Move], form: Form) -> Fit:
     G, S = np.array([move.g[clear] for move in moves]), np.array([move.s[clear] for move in moves])
     if sine(S[0], -np.sign(G[0])) > SAME_SOLVE:
         return departs(0, moves[0], -np.sign(moves[0].g))
-    if len(moves) <= _FITTED:
+    if len(moves) <= _FITTED or all(move.steepest for move in moves):
         return Fit(0)
 
     def misfit(decays: Array, powers: tuple[int, int] | None) -> Array:

@@ -12,7 +12,7 @@ from ..trace import Visit, blur, sine
 
 TESTED = 30  # iterations. Later ones are nearer to rounding, and to the safeguards that it sets off
 _SHARP = 1e-8  # a step with more blur than this shows no direction
-_ROUND = 2  # steps, which a round start and a round step may keep round
+_SINGLE, _ROUND = 24, 20  # bits: those of single precision, and the most that a round number has
 SAME = 1e-5  # the sine within which two directions are one
 SAME_SOLVE = 1e-3  # the sine for a direction that has gone through an ill-conditioned matrix
 MARGIN = 100  # on an estimate of rounding, since codes order their arithmetic in their own ways
@@ -47,9 +47,10 @@ class Fit(NamedTuple):
 
 
 def is_single_precision(points: list[Visit]) -> bool:
-    """A round start makes the first few points fit single precision, and no more."""
-    single = [np.array_equal(visit.x, visit.x.astype(np.float32)) for visit in points[1:]]
-    return sum(single) > max(len(single) / 3, _ROUND)
+    """Round data and round steps give points that fit single precision too, but leave most of its bits unused."""
+    fractions = [np.frexp(visit.x)[0] for visit in points[1:]]
+    single = [not (m * 2.0**_SINGLE % 1).any() and (m * 2.0**_ROUND % 1).any() for m in fractions]
+    return sum(single) > len(single) / 3
 
 
 def moves_of(points: list[Visit], form: Form) -> list[Move]:
