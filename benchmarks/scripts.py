@@ -1,7 +1,7 @@
 """`twinopt check` on other people's scripts: python benchmarks/scripts.py FOLDER [--show]
 
-FOLDER/scripts.txt lists them, one path a line; without it every .py and .ipynb file in FOLDER is taken. Each is run twice,
-by Python alone and by `twinopt check`, on a copy of its own folder. They run with your rights: read them first.
+FOLDER/scripts.txt lists them, one path a line; without it every .py and .ipynb file in FOLDER is taken.
+Each is run by Python alone and by `twinopt check`, on a copy of its folder. They run with your rights: read them first.
 """
 
 import argparse
@@ -70,9 +70,7 @@ def main() -> None:
     print(f"{len(failed)} failed, {near} of them near misses, and {mended} got a remedy")
     if ratios:
         mean = statistics.geometric_mean(ratios)
-        print(
-            f"check over Python alone, on the {len(ratios)} that pass: {mean:.1f} in the mean, {max(ratios):.1f} at worst"
-        )
+        print(f"check over Python, on the {len(ratios)} that pass: {mean:.1f} in the mean, {max(ratios):.1f} at worst")
 
 
 if __name__ == "__main__":

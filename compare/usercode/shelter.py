@@ -3,7 +3,6 @@
 What it opens for writing is a private copy, which it can read back. Whatever else would change a file is refused.
 """
 
-import builtins
 import io
 import os
 import shutil
@@ -17,7 +16,7 @@ from typing import Any
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC
 _CHANGES = {"os.remove", "os.rename", "os.rmdir", "os.mkdir", "os.truncate", "sqlite3.connect"}  # Python's audit events
 _PROGRAMS = {"subprocess.Popen", "os.system", "os.exec", "os.spawn", "os.posix_spawn", "os.startfile"}
-_open = open
+_OPENERS = ("builtins", "io", "numpy.lib._datasource")  # the last one's `open` serves savetxt and loadtxt
 _active: list["_Copies"] = []
 
 
@@ -30,15 +29,22 @@ class _Copies:
             return False
         return not os.path.abspath(os.fsdecode(file)).startswith(self.scratch)
 
-    def open(self, file: Any, mode: str = "r", *rest: Any, **options: Any) -> Any:
-        if self.is_users(file) and "opener" not in options:
-            path = os.path.abspath(os.fsdecode(file))
-            if path not in self._of and set(mode) & set("wax+"):
-                self._of[path] = os.path.join(self.scratch, f"copy-{len(self._of)}")
-                if os.path.isfile(path) and not set(mode) & set("wx"):
-                    shutil.copyfile(path, self._of[path])
-            file = self._of.get(path, file)
-        return _open(file, mode, *rest, **options)
+    def diverting(self, opener: Callable[..., Any]) -> Callable[..., Any]:
+        def open_copy(file: Any, mode: str = "r", *rest: Any, **options: Any) -> Any:
+            return opener(file if "opener" in options else self._place(file, mode), mode, *rest, **options)
+
+        return open_copy
+
+    def _place(self, file: Any, mode: str) -> Any:
+        if not self.is_users(file):
+            return file
+        path = os.path.abspath(os.fsdecode(file))
+        if path not in self._of and set(mode) & set("wax+"):
+            copy = os.path.join(self.scratch, f"{len(self._of)}-{os.path.basename(path)}")
+            if os.path.isfile(path) and not set(mode) & set("wx"):
+                shutil.copyfile(path, copy)
+            self._of[path] = copy
+        return self._of.get(path, file)
 
 
 def _refuse(event: str, arguments: tuple[Any, ...]) -> None:
@@ -70,14 +76,21 @@ def sheltered(folder: str, scratch: str) -> Iterator[None]:
         yield
         return
     _listen()
-    copies, before = _Copies(scratch), (builtins.open, io.open, tempfile.tempdir)
+    copies, temporary = _Copies(scratch), tempfile.tempdir
+    openers = [
+        (names, names["open"]) for name in _OPENERS if name in sys.modules for names in [vars(sys.modules[name])]
+    ]
     with chdir(folder if os.path.isdir(folder) else scratch):
         _active.append(copies)
-        builtins.open, io.open, tempfile.tempdir = copies.open, copies.open, scratch
+        tempfile.tempdir = scratch
+        for names, opener in openers:
+            names["open"] = copies.diverting(opener)
         try:
             yield
         finally:
-            builtins.open, io.open, tempfile.tempdir = before
+            for names, opener in openers:
+                names["open"] = opener
+            tempfile.tempdir = temporary
             _active.clear()
 
 

@@ -18,7 +18,7 @@ from . import Replace
 from . import scipy_changes as changes
 from . import scipy_tasks as tasks
 from .calls import Call, Change, Deadline, Function, Given, Hints, Task, as_keywords, change, literal, number, vector
-from .scipy_changes import Changes, polished, simple
+from .scipy_changes import Changes, polished, simple, with_gradient
 
 _LIMIT = "it reached its limit of iterations or evaluations"
 _FLAGS = ("", _LIMIT, "it lost precision", "it met NaN")  # of the older gradient methods
@@ -68,7 +68,6 @@ def _point(out: Any, given: Given) -> Any:
     return (out[0], out[-1]) if given.get("retall") else out[0]
 
 
-_NO_GRADIENT = change("gradient", fprime=None)
 SOLVERS = {
     "minimize": Solver(tasks.minimize, _result, changes.minimize),
     "minimize_scalar": Solver(tasks.scalar, _result, changes.minimize_scalar),
@@ -77,24 +76,24 @@ SOLVERS = {
     "leastsq": Solver(tasks.leastsq, _leastsq, changes.leastsq),
     "fmin": Solver(tasks.fmin, _flagged(4), simple("xtol ftol", "maxiter maxfun"), _point),
     "fmin_powell": Solver(tasks.fmin, _flagged(5), simple("xtol ftol", "maxiter maxfun"), _point),
-    "fmin_cg": Solver(tasks.fmin, _flagged(4, _FLAGS), simple("gtol", "maxiter", "x0", _NO_GRADIENT), _point),
-    "fmin_bfgs": Solver(tasks.fmin, _flagged(6, _FLAGS), simple("gtol", "maxiter", "x0", _NO_GRADIENT), _point),
+    "fmin_cg": Solver(tasks.fmin, _flagged(4, _FLAGS), with_gradient("gtol", "maxiter"), _point),
+    "fmin_bfgs": Solver(tasks.fmin, _flagged(6, _FLAGS), with_gradient("gtol", "maxiter"), _point),
     "fmin_ncg": Solver(tasks.fmin, _flagged(5, _FLAGS), simple("avextol", "maxiter"), _point),
     "fmin_l_bfgs_b": Solver(
         tasks.fmin_bounded,
         lambda out: Ending(vector(out[0]), not out[2]["warnflag"], str(out[2]["task"]), number(out[1])),
-        simple("factr pgtol", "maxiter maxfun", "x0", change("gradient", fprime=None, approx_grad=True)),
+        with_gradient("factr pgtol", "maxiter maxfun", approx_grad=True),
     ),
     "fmin_tnc": Solver(
         tasks.fmin_bounded,
         _tnc,
-        simple("ftol xtol pgtol", "maxfun", "x0", change("gradient", fprime=None, approx_grad=True)),
+        with_gradient("ftol xtol pgtol", "maxfun", approx_grad=True),
     ),
     "fmin_cobyla": Solver(tasks.fmin_cobyla, lambda x: Ending(vector(x), True, ""), simple("rhoend catol", "maxfun")),
     "fmin_slsqp": Solver(
         tasks.fmin_slsqp,
         lambda out: Ending(vector(out[0]), not out[3], out[4], number(out[1])),
-        simple("acc", "iter", "x0", _NO_GRADIENT),
+        with_gradient("acc", "iter"),
         _point,
     ),
     "fminbound": Solver(tasks.scalar, _flagged(2), simple("xtol", "maxfun", ""), _point),

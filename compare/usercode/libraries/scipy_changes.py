@@ -26,6 +26,17 @@ def simple(tolerances: str = "", iterations: str = "", start: str = "x0", *other
     return changes
 
 
+def with_gradient(tolerances: str, iterations: str, **by_differences: Any) -> Changes:
+    """For an older solver that takes `fprime`, and with these arguments does without it."""
+
+    def changes(given: Given, hints: Hints) -> Iterator[Change]:
+        yield from simple(tolerances, iterations)(given, hints)
+        if given.get("fprime"):
+            yield change("gradient", fprime=None, **by_differences)
+
+    return changes
+
+
 def minimize(given: Given, hints: Hints) -> Iterator[Change]:
     options, method = given.get("options") or {}, str(given.get("method")).upper()
     for tol in TOLERANCES:
@@ -101,7 +112,7 @@ def least_squares(given: Given, hints: Hints) -> Iterator[Change]:
     yield from simple("ftol xtol gtol", "max_nfev")(given, hints)
     yield from (change("gradient", jac=kind) for kind in ("3-point", "cs") if given.get("jac") != kind)
     yield change("variable scale", x_scale="jac")
-    methods = ("trf", "lm", "dogbox")
+    methods = ("trf", "dogbox") if given.keys() & {"loss", "bounds"} else ("trf", "lm", "dogbox")
     yield from (change("method", method=name) for name in methods if name != given.get("method", "trf"))
 
 
