@@ -27,7 +27,8 @@ def _solver(found: Finding) -> str:
 
 def headline(found: Finding) -> str:
     ending, verdict, solver = found.solve.ending, found.judgement.verdict, _solver(found)
-    status = f" ({ending.status.strip(' .:')})" if ending.status else ""
+    said = ending.status and not ending.status.endswith(found.judgement.reason)
+    status = f" ({ending.status.strip(' .:')})" if said else ""
     claim = f"{solver} reported {'success' if ending.success else f'no success{status}'}"
     if found.judgement.ok:
         best = "maximum" if found.maximizes else "minimum"

@@ -52,6 +52,7 @@ class ModelCall(Call):
     nlp: Nlp
     dialect: Literal["nlpsol", "opti", "pyomo"]
     ipopt: Given | None = None
+    keyword: str = "options"  # under which Pyomo takes them
 
     def task(self) -> Nlp:
         if self.dialect == "pyomo" or (self.ipopt or {}).get("obj_scaling_factor", 1) > 0:
@@ -96,7 +97,7 @@ class ModelCall(Call):
         if (x := options.pop("start", None)) is not None:
             parts.append(self._start(x, written))
         if options and self.dialect == "pyomo":
-            parts.append(f"options={literal(options)}")
+            parts.append(f"{self.keyword}={literal(options)}")
         elif options:
             parts.append(
                 f"{literal({f'ipopt.{key}': value for key, value in options.items()})}  # among the solver's options"

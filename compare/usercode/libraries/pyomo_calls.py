@@ -51,13 +51,13 @@ def _installed(make: Callable[[], Any]) -> Any:
         logging.disable(before)
 
 
-def _problem(model: Any, by_ipopt: bool, options: Mapping[str, Any]) -> Call:
+def _problem(model: Any, by_ipopt: bool, options: Mapping[str, Any], keyword: str = "options") -> Call:
     from twinopt.models.reading.read import read
 
     from .model_calls import ModelCall
     from .pyomo_stand_in import typed
 
-    return ModelCall(read(model), "pyomo", typed(options) if by_ipopt else None)
+    return ModelCall(read(model), "pyomo", typed(options) if by_ipopt else None, keyword)
 
 
 def _point(model: Any, unloaded: Mapping[int, float]) -> Array | None:
@@ -123,6 +123,8 @@ def _listening_anew(original: Function, name: str, recorder: Recorder) -> Functi
             return Ending(_point(model, unloaded) if unloaded else None, success, results.termination_condition.name)
 
         names = "pyomo", name if installed else STOOD_IN.format(name), "solve"
-        return recorder.listen(names, lambda: _problem(model, name == "ipopt", options), run, ending, model)
+        return recorder.listen(
+            names, lambda: _problem(model, name == "ipopt", options, "solver_options"), run, ending, model
+        )
 
     return solve

@@ -11,6 +11,7 @@ from pyomo.common.collections import Bunch, ComponentMap
 from pyomo.contrib.solver.common import results as anew
 from pyomo.opt import SolverResults, SolverStatus, TerminationCondition
 
+from twinopt.models import ModelError
 from twinopt.models.engines import ipopt
 from twinopt.models.reading.read import read
 from twinopt.models.reading.read_pyomo import declared
@@ -40,7 +41,10 @@ class _Answer(NamedTuple):
 
 def _solve(model: Any, options: Mapping[str, Any]) -> _Answer:
     """Solve, and load the variables and the suffixes."""
-    nlp, found = read(model), None
+    try:
+        nlp, found = read(model), None
+    except ModelError as error:
+        raise ModelError(f"the solver is not installed, and IPOPT cannot stand in for it: {error}") from None
     with suppress(RuntimeError):  # an option that only the program has
         found = run_ipopt(nlp, nlp.x0, typed(options)) if options else None
     if found and found[0].x is not None:
@@ -116,6 +120,7 @@ def answer_anew(model: Any, options: Mapping[str, Any]) -> Any:
     """The results of pyomo.contrib.solver."""
     answer, results, endings = _solve(model, options), anew.Results(), anew.TerminationCondition
     results.solution_loader, results.incumbent_objective = _Loader(answer.values), answer.objective
-    results.termination_condition = endings.convergenceCriteriaSatisfied if answer.converged else endings.error
+    failed = endings.iterationLimit if "Maximum_Iterations" in answer.status else endings.error
+    results.termination_condition = endings.convergenceCriteriaSatisfied if answer.converged else failed
     results.solution_status = anew.SolutionStatus.optimal if answer.converged else anew.SolutionStatus.noSolution
     return results

@@ -11,8 +11,8 @@ import pickle
 import sys
 import threading
 import types
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any, Generic, NoReturn, Self, TypeVar, cast
 
@@ -92,11 +92,11 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
             return _Inert, ()
         if type(value) in self.dispatch_table or type(value) in copyreg.dispatch_table:
             return NotImplemented
-        try:
-            return value.__reduce_ex__(self.proto)
-        except Exception:
-            self.left_out.add(type(value).__name__)
-            return _Inert, ()
+        with suppress(Exception):
+            if type(value).__module__ != "ctypes":  # a compiled library keeps its state to itself
+                return _forgiving(value, value.__reduce_ex__(self.proto))
+        self.left_out.add(type(value).__name__)
+        return _Inert, ()
 
     def _definition(self, value: types.FunctionType | type) -> Any:
         module = sys.modules.get(value.__module__)
@@ -111,6 +111,27 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
         if _BY_NAME & _names_in(value.__code__) and _is_own(value.__globals__):
             rest[0][1]["__globals__"] |= _public(value.__globals__)
         return reduced
+
+
+def _forgiving(value: object, reduced: Any) -> Any:
+    """An object that cannot be rebuilt, such as the proxy of a process that has ended, costs only itself."""
+    if isinstance(reduced, str):
+        return reduced
+    make, arguments, state, items, entries, restore = (*reduced, None, None, None, None)[:6]
+    if restore is None and isinstance(state, dict) and not hasattr(type(value), "__setstate__"):
+        restore = _restore  # pickle would ask the empty object, and a wrapper's __getattr__ then never ends
+    return _rebuilt, (make, arguments), state, items, entries, restore
+
+
+def _rebuilt(make: Callable[..., object], arguments: tuple[object, ...]) -> object:
+    try:
+        return make(*arguments)
+    except Exception:
+        return _Inert()
+
+
+def _restore(value: object, state: dict[str, object]) -> None:
+    vars(value).update(state)
 
 
 @contextmanager

@@ -36,7 +36,10 @@ def call_site(library: str, depth: int = 1) -> Site | None:
             return None
         if is_users(frame.f_code.co_filename):
             span = next(islice(frame.f_code.co_positions(), frame.f_lasti // 2, None), ())
-            return Site(frame.f_code.co_filename, frame.f_lineno, span, through)
+            sent = frame.f_code.co_filename == "<dynamic-code>"  # by cloudpickle, as to joblib's workers
+            return Site(
+                frame.f_globals.get("__file__", "") if sent else frame.f_code.co_filename, frame.f_lineno, span, through
+            )
         if package not in sys.stdlib_module_names and not module.startswith((library, "scipy._")):
             through = f"scipy.{part}" if package == "scipy" else package
         frame = frame.f_back

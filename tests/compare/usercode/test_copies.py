@@ -58,6 +58,21 @@ def test_a_copy_has_the_data_of_its_moment_and_shares_nothing(tmp_path, monkeypa
         locked.thaw()()
 
 
+def test_an_object_that_cannot_be_rebuilt_costs_only_itself():
+    class Wrapper:
+        def __getattr__(self, name):
+            return getattr(self.inner, name)
+
+    class Gone:
+        def __reduce__(self):
+            return int, ("gone",)
+
+    wrapper = Wrapper()
+    wrapper.inner = 2 + 1j
+    first, second = freeze((wrapper, Gone())).thaw()
+    assert first.real == 2 and second.send("anything") is second
+
+
 def test_a_sheltered_function_reads_back_its_writes_and_changes_no_file(tmp_path):
     (folder := tmp_path / "theirs").mkdir()
     (scratch := tmp_path / "ours").mkdir()
