@@ -83,11 +83,11 @@ def _as_shown(call: Call, shown: Mapping[str, object]) -> Call:
     return replace(call, shape=(named or starts)[0].shape) if named or len(starts) == 1 else call
 
 
-def _wrapper(target: Target, name: str, call: Call, needed: list[str]) -> str:
+def _wrapper(target: Target, name: str, call: Call, needed: Mapping[str, bool]) -> str:
     unclear = [key for key, slot in call.slots.items() if slot.role == UNUSED]
     if not unclear:
         return f"no method of {name} solves a small quadratic; name one, as {name}.{call.method}"
-    key = next((key for key in reversed(needed) if key in unclear and not names.hinted(key)), unclear[0])
+    key = max(unclear, key=lambda key: (needed.get(key, False), key in needed, not names.hinted(key)))
     values = {
         one: "..." if slot.role == UNUSED else repr(slot.value) if slot.role in (CHOSEN, GIVEN) else slot.role
         for one, slot in call.slots.items()

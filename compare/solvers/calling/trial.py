@@ -49,11 +49,14 @@ class Tried(NamedTuple):
 
 @dataclass
 class Trial:
-    """`shown` holds the arguments of the file's own call of its solver, and `needed` those that it was seen to use."""
+    """`shown` holds the arguments of the file's own call of its solver.
+
+    `needed` holds those that it was seen to use, with True where we had nothing of that kind to offer.
+    """
 
     target: Target
     shown: Mapping[str, object]
-    needed: list[str] = field(default_factory=list)
+    needed: dict[str, bool] = field(default_factory=dict)
     until: float = field(default_factory=lambda: time.monotonic() + _PATIENCE)
 
     def settle(self, call: Call) -> Tried | None:
@@ -85,8 +88,9 @@ class Trial:
             cost, _, call = heapq.heappop(waiting)
             outcome, runs = self._run(call, n), runs - 1
             if isinstance(outcome, Used):
-                self.needed += [outcome.name] * (outcome.name not in self.needed)
-                for rank, slot in enumerate(candidates(outcome, call, self.shown)):
+                slots = candidates(outcome, call, self.shown)
+                self.needed[outcome.name] = self.needed.get(outcome.name, False) or not slots
+                for rank, slot in enumerate(slots):
                     heapq.heappush(waiting, (cost + rank, -next(order), call.plus({outcome.name: slot})))
             elif outcome is not None and outcome.left <= _REACHED:
                 return outcome

@@ -75,7 +75,7 @@ def _shorter_step(run: Run) -> str:
     if not run.descends_steeply:
         return "shorten its steps, or add a line search"
     longest = rounded_down(run.longest_step)
-    return f"the curvature on the way allows a gradient step of at most {longest:g}; shorten it, or add a line search"
+    return f"the curvature on the way calls for a gradient step below {longest:g}; shorten it, or add a line search"
 
 
 def _oscillates(run: Run) -> str | None:
@@ -91,6 +91,19 @@ def _oscillates(run: Run) -> str | None:
         return None
     run.at = best.at
     return f"It was at the minimizer at evaluation {best.at + 1}, and its steps keep it oscillating round it."
+
+
+def _cycles(run: Run) -> str | None:
+    """It jumps to and fro across the minimizer. A line search that starts afresh each time does not."""
+    last = run.tail[-_REPEATS:]
+    if len(last) < _REPEATS // 2 or not run.head or run.form.constraints or last[-1].g is None or last[-2].g is None:
+        return None
+    jump = last[-1].x - last[-2].x
+    back = all(max_norm(b.x - a.x) <= _STATIONARY * max_norm(jump) for a, b in zip(last, last[2:], strict=False))
+    if not (back and last[-1].g @ last[-2].g < 0 and max_norm(jump) > _STILL * max_norm(last[-1].x)):
+        return None
+    run.at = last[0].at
+    return "It jumps to and fro between two points."
 
 
 def _non_finite(run: Run) -> str | None:
@@ -129,6 +142,14 @@ def _wrong_point(run: Run) -> str | None:
 
 def _passed_the_minimizer(run: Run) -> str | None:
     return _left_behind(run, run.trace.best)
+
+
+def _left_the_minimizer(run: Run) -> str | None:
+    """It returns where its steps have led, so its return is not at fault."""
+    ends_there = len(run.tail) > 1 and max_norm(run.x - run.tail[-1].x) <= max_norm(run.tail[-1].x - run.tail[-2].x)
+    if not (run.head and ends_there and _passed_the_minimizer(run)):
+        return None
+    return f"It was at a minimizer at evaluation {(run.at or 0) + 1}, and went on. Accept a step only where f falls."
 
 
 def _ignores_limits(run: Run) -> str | None:
@@ -274,6 +295,7 @@ _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
     ("ignores-limits", _ignores_limits),
     ("oscillates", _oscillates),
     ("diverged", _diverged),
+    ("oscillates", _cycles),
     ("non-finite", _non_finite),
     ("stopped-early", _never_moved),
     ("stuck", _repeats_from_the_start),
@@ -281,6 +303,7 @@ _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
     ("stuck", _step_decays),
     ("stuck", _stuck),
     ("stuck", _repeats),
+    ("uphill", _left_the_minimizer),
     ("wrong-point", _passed_the_minimizer),
     ("uphill", _above_the_start),
     ("stopped-early", _search_ended),
@@ -290,6 +313,7 @@ _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
 _GUESSES: dict[Callable[[Run], str | None], Callable[[Run], str]] = {
     _oscillates: lambda run: "lower its step size, or let that decay",
     _diverged: _shorter_step,
+    _cycles: _shorter_step,
     _stopped_early: tighter_tolerance,
     _budget: _more_iterations,
 }

@@ -21,6 +21,8 @@ _LEAST_CURVATURE = 1e-9  # an sᵀy below which codes restart, whatever its unit
 
 def _steepest(moves: list[Move], form: Form) -> Fit:
     off = next((move for move in moves if not move.steepest), None)
+    if off is None and form.x0.size == 1:  # every direction is the steepest, so only a fixed step size is evidence
+        return Fit(sum(np.allclose(move.s / move.g, moves[0].s / moves[0].g) for move in moves[1:]))
     return Fit(len(moves)) if off is None else departs(off.k - 1, off, -off.g)
 
 
@@ -61,17 +63,21 @@ class Path:
         """Where iteration k ends."""
         return (self.points if name in _WITHOUT_SEARCH else self.iterates)[k]
 
+    def _fit(self, name: str) -> Fit:
+        telling = self.form.x0.size > 1 or name in ("steepest-descent", "newton")
+        return FORMULAS[name](self.moves(name), self.form) if telling else Fit(0)
+
     def followed(self, expect: str | None) -> Iterator[str]:
         """The methods that the directions obey, the expected one first. On a quadratic several coincide."""
         for name in sorted(FORMULAS, key=lambda name: name != expect):
-            fit = FORMULAS[name](self.moves(name), self.form)
+            fit = self._fit(name)
             if fit.at is None and fit.obeyed >= _EVIDENCE:
                 yield name
 
     def against(self, expect: str) -> Fit:
         """How far the directions are those of the expected method."""
         moves = self.moves(expect)
-        fit = FORMULAS[expect](moves, self.form)
+        fit = self._fit(expect)
         needless = [_is_needless_restart(before, move, expect) for before, move in pairwise(moves)]
         for k in range(len(needless) - _ONLY_RESTARTS + 1 if fit.at is None else 0):
             if all(needless[k : k + _ONLY_RESTARTS]):
@@ -82,6 +88,8 @@ class Path:
         moves = self.moves(expect)
         if self.form.constraints:
             return "constraints bend the directions; take a problem without any"
+        if self.form.x0.size == 1:
+            return "in one variable all directions are alike"
         if len(self.points) < 2:
             return "it was seen at fewer than two points with a gradient, whether ours or by differences"
         if is_single_precision(self.iterates):

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from twinopt.handwritten.linalg import Array
+from twinopt.handwritten.linalg import EPS, Array
 from twinopt.handwritten.methods.nonlinear_cg import BETAS, Step
 
 from ...problems.form import Form
@@ -32,7 +32,7 @@ def fit(name: str, moves: list[Move], form: Form) -> Fit:
     for before, move in pairwise(moves):
         wanted = BETAS[name](Step(before.k, d, before.g, before.g, move.g, move.g))
         t, beta = _split(move, d)
-        apart = min(sine(move.g, d), sine(-move.g, d))
+        apart = min(sine(move.g, d), sine(-move.g, d)) or EPS
         unit = np.linalg.norm(move.g) / np.linalg.norm(d)  # the β at which both terms weigh the same
         error = MARGIN * (before.blur + move.blur) / apart * max(1.0, abs(beta) / unit)
         if not error <= _SAME_BETA:

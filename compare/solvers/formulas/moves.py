@@ -50,7 +50,7 @@ def is_single_precision(points: list[Visit]) -> bool:
     """Round data and round steps give points that fit single precision too, but leave most of its bits unused."""
     fractions = [np.frexp(visit.x)[0] for visit in points[1:]]
     single = [not (m * 2.0**_SINGLE % 1).any() and (m * 2.0**_ROUND % 1).any() for m in fractions]
-    return sum(single) > len(single) / 3
+    return bool(sum(single) > len(single) / 3)
 
 
 def moves_of(points: list[Visit], form: Form) -> list[Move]:

@@ -33,7 +33,7 @@ def fit(moves: list[Move], form: Form) -> Fit:
             wanted = -np.linalg.solve(H, move.g)
             if sine(move.s, wanted) > SAME_SOLVE:
                 return departs(obeyed, move, wanted)
-            obeyed += not move.steepest
+            obeyed += not move.steepest or np.allclose(move.s, wanted, rtol=SAME_SOLVE, atol=0)
         elif not (move.steepest or _is_shifted_newton(H, eigenvalues[0] - eigenvalues[-1] / _STIFF, move)):
             return departs(obeyed, move, -np.linalg.lstsq(H, move.g)[0])
     return Fit(obeyed)

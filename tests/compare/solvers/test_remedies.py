@@ -159,3 +159,10 @@ def test_expect_never_passes_untested_and_the_report_shows_ipopt(cli, tmp_path):
     assert "0 of 1 solve verified" in (report / "README.md").read_text(encoding="utf-8")
     assert re.search(r"ipopt-casadi *\| *reference", (report / "problems/tridiagonal.md").read_text(encoding="utf-8"))
     assert len((report / "results.csv").read_text().splitlines()) == 2
+
+
+def test_in_one_variable():
+    p = problem(fun=lambda x: (x[0] - 1) ** 2, x0=[2.0])
+    row = verify(descend, p, args={"lr": 1.0}).iloc[0]
+    assert (row.cause, row.follows) == ("oscillates", "steepest-descent") and advised(row.detail)["lr"] < 1
+    assert verify(descend, p, expect="cg-fr").cause[0] == "untested"
