@@ -4,16 +4,18 @@ import os
 import tempfile
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from ..errors import UsageError, summary
 from ..files.records import Record
 from ..usercode.isolation import Lost, Worker
+from ..usercode.scripts.copies import Frozen
 from ..usercode.scripts.run import ScriptRun
 from ..usercode.scripts.solves import Solve
 from ..usercode.shelter import sheltered
+from ..usercode.watching import Watcher
 from ..verdicts.result import Judgement, Verdict
 from .examination import Examination, Orders
 from .fidelity import NotJudged
@@ -48,6 +50,36 @@ def audit(run: ScriptRun, orders: Orders, scratch: str, report: bool) -> Iterato
                 entry = entry or _entry(Finding(solve, calls, Judgement(verdict, str(error))))
             assert entry is not None
             yield entry
+
+
+def audit_loops(run: ScriptRun, folder: str, orders: Orders, scratch: str, report: bool) -> Iterator[Entry]:
+    """A loop whose objective is unclear is asked about only where there is nothing else to judge."""
+    if run.loops is None:
+        return
+    questions, judged = [], bool(run.solves)
+    with Worker() as worker:
+        steps = partial(_loops, run.loops, folder, orders, scratch, report)
+        try:
+            for entry, asks in worker.stream(steps, "judging its own loop", 2 * orders.seconds + _SETTING_UP):
+                questions += [entry.text] if asks else []
+                judged |= not asks
+                yield from [] if asks else [entry]
+        except Lost as error:
+            verdict = Verdict.TIMEOUT if error.late else Verdict.NO_REFERENCE
+            yield Entry(False, f"not judged: {error}", asdict(Judgement(verdict, str(error))))
+    if questions and not judged:
+        raise UsageError("\n".join([*questions[:3], *([f"The script ended on {run.failure}"] if run.failure else [])]))
+
+
+def _loops(
+    loops: "Frozen[Watcher]", folder: str, orders: Orders, scratch: str, report: bool
+) -> Iterator[tuple[Entry, bool]]:
+    from .loops import judge_loops  # for the start-up time
+
+    os.environ["MPLBACKEND"] = "Agg"
+    with sheltered(folder, tempfile.mkdtemp(dir=scratch)):
+        for found in judge_loops(loops.thaw(), orders.tolerances, orders.engine, orders.seconds, report):
+            yield Entry(found.ok, str(found), found.as_record(), *found.section()), found.asks
 
 
 def _entry(found: Finding) -> Entry:

@@ -1,10 +1,11 @@
 """twinopt check script.py. The script is started first, and runs while the rest of twinopt is imported."""
 
+from itertools import chain
 from pathlib import Path
 
 from ..usercode.scripts.run import Script, ScriptRun
 
-_KNOWN = "a solver of scipy.optimize, lmfit, CasADi or Pyomo"
+_KNOWN = "a solver of scipy.optimize, lmfit, CasADi or Pyomo, and no loop of its own that feeds back was seen"
 
 
 def check(
@@ -18,15 +19,16 @@ def check(
     gradient: str | None,
 ) -> int:
     _refuse_bad_input(script, engine, tolerances, out)
-    with Script(Path(script).absolute()) as running:
+    with Script(path := Path(script).absolute(), watch=(objective, gradient)) as running:
         from ..audit.examination import Orders
-        from ..audit.session import audit
+        from ..audit.session import audit, audit_loops
         from ..errors import UsageError
         from ..verdicts.promises import Tolerances
         from .shared import print_json
 
         run, entries = running.wait(timeout), []
-        for entry in audit(run, Orders(Tolerances(*tolerances), engine, timeout), running.scratch, out is not None):
+        how = Orders(Tolerances(*tolerances), engine, timeout), running.scratch, out is not None
+        for entry in chain(audit(run, *how), audit_loops(run, str(path.parent), *how)):
             entries.append(entry)
             if not json:
                 print(entry.text, flush=True)

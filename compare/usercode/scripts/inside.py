@@ -4,6 +4,7 @@ import atexit
 import builtins
 import json
 import os
+import signal
 import sys
 import traceback
 from contextlib import ExitStack
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..libraries import listen_to_libraries
+from ..watching import watch
 from .journal import Journal
 
 ORDERS, MAIN = "TWINOPT_ORDERS", "TWINOPT_MAIN"  # in the environment; the second reaches the first process alone
@@ -34,6 +36,7 @@ def begin() -> None:
 def _attend(script: Path, orders: dict[str, Any]) -> None:
     """Note how the script ends. The handler that is registered first runs last."""
     process, leave, stack = os.getpid(), sys.exit, ExitStack()
+    watcher = None if orders["watch"] is None else stack.enter_context(watch(script, *orders["watch"]))
 
     def exit(status: Any = None, /) -> NoReturn:
         if status and os.getpid() == process:
@@ -44,11 +47,25 @@ def _attend(script: Path, orders: dict[str, Any]) -> None:
         if os.getpid() != process:
             return
         stack.close()
+        if watcher:
+            from .copies import freeze  # for the start-up time
+
+            watcher.uses_library = _journal.has_calls
+            _journal.note("loops", freeze(watcher))
         if error := getattr(sys, "last_value", None):
             _journal.note("failure", _failure(script, error, traceback.extract_tb(error.__traceback__)))
         elif orders["model"]:
             _note_model(script)
 
+    def cut_off(*ignored: object) -> NoReturn:
+        """A loop without an end is judged where it stands."""
+        try:
+            finish()
+        finally:
+            os._exit(1)
+
+    if watcher is not None and hasattr(signal, "SIGUSR1"):
+        signal.signal(signal.SIGUSR1, cut_off)
     sys.exit = exit
     atexit.register(finish)
 

@@ -2,13 +2,14 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -20,17 +21,23 @@ from .solves import Recorder, Solve
 if TYPE_CHECKING:
     from twinopt.models.nlp import Nlp
 
+    from ..watching import Watcher
+    from .copies import Frozen
+
+_LAST_WORDS = 2.0  # seconds for the script's process to hand over its loops, once its time is up
+
 
 class ScriptRun(NamedTuple):
     """`calls` counts the solves by file and line. `failure` is what ended the script early, if anything did.
 
-    `model` is the one that it defines, where it solves none.
+    `model` is the one that it defines, where it solves none. `loops` is what was seen of its own loops.
     """
 
     solves: list[Solve]
     calls: Counter[tuple[str, int]]
     failure: str
     model: "Nlp | None"
+    loops: "Frozen[Watcher] | None" = None
 
 
 class Script:
@@ -38,9 +45,16 @@ class Script:
 
     only   keep the solve with this number, in place of a sample
     model  look for a model among its names if it solves none
+    watch  watch its own loops; these are the names of --objective and --gradient
     """
 
-    def __init__(self, path: Path, only: int | None = None, model: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        only: int | None = None,
+        model: bool = False,
+        watch: tuple[str | None, str | None] | None = None,
+    ) -> None:
         if not path.is_file():
             from ...errors import UsageError  # for the start-up time: it imports NumPy
 
@@ -48,7 +62,7 @@ class Script:
         self.path, self._only, self._begun = path, only, time.monotonic()
         self._scratch = tempfile.TemporaryDirectory(prefix="twinopt-", ignore_cleanup_errors=True)
         self.scratch = self._scratch.name
-        orders = {"script": str(path), "journal": self.scratch, "only": only, "model": model}
+        orders = {"script": str(path), "journal": self.scratch, "only": only, "model": model, "watch": watch}
         orders["pyomo"] = b"pyomo" in path.read_bytes()
         theirs = [os.path.abspath(folder) for folder in os.environ.get("PYTHONPATH", "").split(os.pathsep) if folder]
         ours = {inside.ORDERS: json.dumps(orders), inside.MAIN: "1", "MPLBACKEND": "Agg"}
@@ -82,6 +96,9 @@ class Script:
             status = self._process.wait(limit and max(0.0, self._begun + limit - time.monotonic()))
         except subprocess.TimeoutExpired:
             status = None
+            with suppress(subprocess.TimeoutExpired, AttributeError):  # Windows has no such signal
+                self._process.send_signal(signal.SIGUSR1)
+                self._process.wait(_LAST_WORDS)
         self._end()
         solves, calls, notes = journal.read(Path(self.scratch), self.path, self._only)
         if status is None:
@@ -90,7 +107,7 @@ class Script:
             failure = f"it {crashed(status)}"
         else:
             failure = notes.get("failure") or (notes.get("exit", f"it exited with status {status}") if status else "")
-        return ScriptRun(solves, calls, failure, None if failure else notes.get("model"))
+        return ScriptRun(solves, calls, failure, None if failure else notes.get("model"), notes.get("loops"))
 
 
 @contextmanager

@@ -1,0 +1,103 @@
+"""Why a loop failed and which method it follows, from the same kind of trace as `verify` reads."""
+
+import ast
+
+import numpy as np
+
+from twinopt.handwritten.linalg import Array
+
+from ...solvers import diagnosis
+from ...solvers.trace import Trace
+from ...usercode.watching.records import CUT_OFF, HEAD, Run
+from ...verdicts.result import Judgement
+from . import evidence
+from .candidates import Origin, Seen
+from .problem import Problem
+
+_ENOUGH = 20  # calls in a row, which show a rate
+
+
+def explain(problem: Problem, judged: Judgement) -> diagnosis.Diagnosis:
+    run, form = problem.roles.view.course.run, problem.pair.exact_form()
+    slope = float(np.nan_to_num(judged.stationarity))
+    ended = diagnosis.Run(
+        form,
+        _trace(problem),
+        problem.reference.best,
+        problem.orders.tolerances,
+        problem.end,
+        _stopped_itself(run),
+        slope,
+    )
+    ended.cut_off = run.error == CUT_OFF
+    try:
+        found = diagnosis.diagnose(ended, judged.ok, None)
+    except (ArithmeticError, np.linalg.LinAlgError):  # the verdict stands without it
+        return diagnosis.Diagnosis("" if judged.ok else "other")
+    sentence, view = found.sentence.replace("It claimed success", "Its stopping test ended it"), problem.roles.view
+    if found.cause == "budget" and not (problem.roles.gradient or found.follows):
+        sentence = f"It was still improving after its {run.iterations:,} passes."  # which may be random: no rate holds
+    counted = view.course.run.passes.count <= HEAD and view.n > 1
+    shows = view.n > 1 or (problem.roles.gradient and evidence.field_steers(view, problem.roles.gradient))
+    return found._replace(
+        sentence=sentence, follows=found.follows if shows else "", remark=found.remark if counted else ""
+    )
+
+
+def _trace(problem: Problem) -> Trace:
+    """Where a loop's gradient is no function of its own, the iterates stand in for the points at which it is taken."""
+    roles, form = problem.roles, problem.pair.exact_form()
+    view, gradient = roles.view, roles.gradient
+    values = _unbroken(view.anchor.path) if roles.objective and view.anchor.origin is Origin.CALLED else []
+    slopes: list[Seen] = []
+    if gradient and gradient.aligned and gradient.origin is Origin.CALLED and gradient.outputs[0].index.size == view.n:
+        back = np.argsort(gradient.outputs[0].index)
+        slopes = [Seen(call, x[back]) for call, x in _unbroken(gradient.candidates[0].path)]
+    elif gradient or (roles.objective and len(values) < 2 * view.course.run.passes.count and _goes_by_slopes(problem)):
+        slopes = _unbroken(view.course.passes)
+    factor = roles.match.factor if roles.match else 1.0
+
+    def jac(x: Array) -> Array:
+        """The script's own is cheaper than differences."""
+        return problem.sense * gradient.at(x) / factor if gradient and factor else form.jac(x)
+
+    trace, counts = Trace(view.n), [0, 0]
+    for (call, x), kind in sorted(
+        [*((seen, 0) for seen in values), *((seen, 1) for seen in slopes)], key=lambda one: one[0].call.time
+    ):
+        counts[kind] = call.count
+        trace.count = max(trace.count, sum(counts)) if trace.count else 0
+        if kind:
+            trace.gradient(x, jac(x) if np.isfinite(x).all() else np.full(x.size, np.nan))
+        else:
+            trace.value(x, problem.at(x))
+    return trace
+
+
+def _goes_by_slopes(problem: Problem) -> bool:
+    view, objective = problem.roles.view, problem.roles.objective
+    assert objective is not None
+    return view.anchor.origin is not Origin.CALLED or bool(evidence.steers(view, lambda x: view.slopes(objective, x)))
+
+
+def _unbroken(path: list[Seen]) -> list[Seen]:
+    """Of a long run only stretches are kept. A rate needs the last calls to have come in a row."""
+    gaps = [k for k in range(1, len(path)) if path[k].call.count > path[k - 1].call.count + _ENOUGH]
+    while len(gaps) > 1 and len(path) - gaps[-1] < _ENOUGH:
+        path = path[: gaps.pop()]
+    return path[: gaps[0]] + path[gaps[-1] :] if gaps else path
+
+
+def _stopped_itself(run: Run) -> bool:
+    """Whether a test of convergence ended it, and not an error or a count of iterations."""
+    node = run.loop.node
+    if run.error or (isinstance(node, ast.For) and run.exhausted):
+        return False
+    tests = [part for test in ast.walk(node) if isinstance(test, ast.Compare) for part in ast.walk(test)]
+    compared = {getattr(part, "id", None) or getattr(part, "attr", None) for part in tests}
+    limits = [part.value for part in tests if isinstance(part, ast.Constant)]
+    limits += [
+        v for (name, key), v in run.end.items() if (key in compared if key else name in compared - run.loop.changed)
+    ]
+    passes = run.passes.count
+    return not any(isinstance(limit, int | float) and limit > 2 and -2 <= passes - limit <= 2 for limit in limits)

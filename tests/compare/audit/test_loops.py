@@ -1,0 +1,148 @@
+"""Scripts that solve their own problem with their own loop."""
+
+import json
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+from twinopt.compare.audit.loops import judge_loops
+from twinopt.compare.errors import UsageError
+from twinopt.compare.usercode.scripts.copies import freeze
+from twinopt.compare.usercode.watching import records, tracer, watch
+from twinopt.compare.verdicts.promises import Tolerances
+
+_, *_PARTS = re.split(r"^## (\w+)\n", Path(__file__).with_name("loops.txt").read_text(), flags=re.MULTILINE)
+SCRIPTS = {name: f"import numpy as np\n{text}" for name, text in zip(_PARTS[::2], _PARTS[1::2], strict=True)}
+
+
+@pytest.fixture
+def watched(tmp_path):
+    def run(text, objective=None, gradient=None):
+        (path := tmp_path / "script.py").write_text(SCRIPTS.get(text, text))
+        with watch(path, objective, gradient) as watcher:
+            names = runpy.run_path(str(path), run_name="__main__")
+        return watcher, names
+
+    return run
+
+
+@pytest.fixture
+def check(watched):
+    return lambda *how: list(judge_loops(freeze(watched(*how)[0]).thaw(), Tolerances(), None, 60))
+
+
+@pytest.mark.parametrize(
+    ("script", "objective", "gradient", "says"),
+    [
+        ("partials", "f", "fx and fy", "x, y = 2.18182, -2.36364"),
+        ("a_class", "Model.loss", "Model.slopes", "Model.slopes is 0.5 times the gradient"),
+        ("written_out", "loss", "db and dw", "steepest-descent"),
+        ("ascent", "gain", "slope", "found the maximum\n  The objective is 5."),
+        ("gradient_alone", None, "df", "x = 2.25."),
+        ("newton", "f", "df", "x = 0.90856"),
+        ("golden", "f", None, "x = 2.0635"),
+        ("armijo", "f", "g", "steepest-descent"),
+        ("penalty", "P", "dP", "with mu = 16"),
+        ("box", "f", "g", "x[0] ≤ 1."),
+        ("generator", "f", "g", "momentum"),
+    ],
+)
+def test_a_right_loop_passes_and_its_functions_are_named(check, script, objective, gradient, says):
+    (found,) = check(script)
+    assert found.ok and (found.objective, found.gradient) == (objective, gradient)
+    assert says in str(found)
+
+
+@pytest.mark.parametrize(
+    ("script", "cause", "says"),
+    [
+        ("inline", "budget", "is 1.272 and should be 2"),
+        ("wrong_gradient", "gradient", "Only 1 of the gradient's 2 entries is wrong"),
+        ("wrong_sign", "uphill", "check a sign"),
+        ("step_function", "budget", "Taken: error as the objective."),
+        ("minibatch", "budget", "still improving after its 30 passes"),
+    ],
+)
+def test_a_wrong_loop_gets_its_cause(check, script, cause, says):
+    (found,) = check(script)
+    record = found.as_record()
+    assert (found.ok, record["verdict"], record["cause"], record["false_success"]) == (
+        False,
+        "inaccurate",
+        cause,
+        False,
+    )
+    assert says in str(found)
+
+
+def test_each_run_is_judged_with_the_data_that_it_had(check):
+    assert [found.cause for found in check("data_args")] == ["", "budget", "diverged"]
+    assert [(found.ok, found.taken[0]) for found in check("rebound")] == [
+        (True, "It ends at x = 1."),
+        (True, "It ends at x = 5."),
+    ]
+
+
+@pytest.mark.parametrize("script", ["root", "bisect", "search_alone", "grid", "simulate"])
+def test_what_is_no_minimization_gets_no_verdict(check, script):
+    assert all(found.asks and not found.ok for found in check(script))
+
+
+def test_the_answer_is_what_the_script_has_and_not_the_best_number_near_it(check):
+    assert not check("swings")[0].ok  # `change` ends at 0, which is the minimizer
+    returns_start = SCRIPTS["inline"].partition("for")[0] + (
+        "def solve(x):\n    new = x\n    for _ in range(99):\n"
+        "        new = new - 0.3 * df(new)\n    return x\nsolve(0.5)"
+    )
+    (found,) = check(returns_start)
+    assert (found.ok, found.cause) == (False, "wrong-point")
+    assert check(returns_start.replace("return x", "return new"))[0].ok
+
+
+def test_where_the_problem_is_in_doubt_there_is_no_verdict_until_it_is_stated(check):
+    assert check("sphere")[0].as_record()["verdict"] == "undecided"
+    assert "--objective max:f" in str(check("climb")[0])
+    assert [check("climb", sense)[0].ok for sense in ("max:f", "min:f")] == [True, False]
+    assert check("root", None, "f")[0].ok
+    with pytest.raises(UsageError, match="cost"):
+        check("data_args", "cots")
+
+
+def test_watching_changes_nothing_and_keeps_a_bounded_record(watched, monkeypatch):
+    monkeypatch.setattr(tracer, "_IN_FULL", 500)
+    text = SCRIPTS["anneal"].replace("range(400)", "range(2100)")
+    watcher, names = watched(text)
+    exec(text, alone := {})
+    assert names["best"].tolist() == alone["best"].tolist() and names["rng"].random() == alone["rng"].random()
+    (run,) = watcher.runs
+    (series,) = run.functions.values()
+    assert (run.iterations, series.count) == (2100, 8400) and len(series.calls) <= records.HEAD + 2 * records.TAIL
+
+
+def test_a_script_without_feedback_is_not_traced(watched):
+    watcher, names = watched("import sys\ntotal = 0\nfor k in range(3): total += k\ntracing = sys.gettrace()")
+    assert not watcher and names["tracing"] is sys.gettrace()
+
+
+def test_the_command_judges_a_loop_without_an_end_and_writes_a_report(cli, tmp_path):
+    text = SCRIPTS["partials"].replace("for k in range(300)", "while True").replace("0.1 * fy(x, y)", "0 * fy(x, y)")
+    (tmp_path / "descent.py").write_text(text)
+    result = cli("check", "descent.py", "--json", "--timeout", 3, "--out", "report")
+    (found,) = json.loads(result.out)["solves"]
+    assert (result.status, found["verdict"], found["line"], found["functions"]["objective"]) == (
+        1,
+        "inaccurate",
+        7,
+        "f",
+    )
+    assert "| IPOPT | optimal" in (tmp_path / "report/README.md").read_text()
+    assert (tmp_path / "report/loop-1.png").is_file()
+
+
+def test_the_command_asks_where_the_objective_is_unclear(cli, tmp_path):
+    (tmp_path / "root.py").write_text(SCRIPTS["root"])
+    result = cli("check", "root.py")
+    assert result.status == 2 and "finds a zero of f" in result.err
