@@ -18,6 +18,7 @@ class OctaveError(UsageError):
     """The MATLAB code failed, or Octave did. `undefined` is the variable that had no value, where that is why."""
 
     undefined: str | None = None
+    place: "Place | None" = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,12 @@ class Place:
 
 def failure(message: str, place: Place | None, called: str) -> OctaveError:
     """`place` is the innermost line of the user's on the stack, and `called` names the file that was called."""
+    error = _explained(message, place, called)
+    error.place = place
+    return error
+
+
+def _explained(message: str, place: Place | None, called: str) -> OctaveError:
     if parsing := _PARSE_ERROR.match(message):
         reason = next((line.strip() for line in message.splitlines()[1:] if line.strip()), "syntax error")
         return OctaveError(f"{Place(Path(parsing[2]), int(parsing[1]))}: Octave cannot read this line: {reason}")

@@ -12,7 +12,8 @@ from .errors import OctaveError
 from .parameters import Parameters
 from .process import Octave, executable
 from .source import function_file, read_function
-from .wire import Handles, Tag, Target, pack
+from .spy import Spy
+from .wire import Handle, Handles, Tag, Target, pack
 
 Spread = Callable[[Callable[..., Any], int, Sequence[Any]], Sequence[Any]]  # (function, nargout, arguments) -> outputs
 
@@ -29,8 +30,6 @@ class OctaveFunction:
     Octave starts at the first call and ends with this object. A copy, a fork and a pickle each start their own.
     `seconds` limits each call.
     """
-
-    foreign = True  # it can be handed only plain values and functions
 
     def __init__(self, file: str | os.PathLike[str], seconds: float | None = None) -> None:
         self.source, self.seconds = read_function(function_file(file)), seconds
@@ -99,7 +98,11 @@ class OctaveFunction:
             self._octave = Octave(self.path)
 
         def answer(handle: int, count: int, arguments: Sequence[Any]) -> Sequence[Any]:
-            outputs = outputs_of(functions[handle], count, arguments)
+            function = functions[handle]
+            arguments = [functions[a.place] if type(a) is Handle else a for a in arguments]
+            if hasattr(function, "report") and isinstance(function, Spy):  # the first test is the quick one
+                function.report(*arguments)
+            outputs = outputs_of(function, count, arguments)
             if len(outputs) < count:
                 raise OctaveError(f"it asks for {count} outputs of a function that has {len(outputs)}")
             return outputs[: max(count, 1)]

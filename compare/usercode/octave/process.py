@@ -19,6 +19,7 @@ from typing import Any
 from ...errors import UsageError
 from .errors import OctaveError, Place, failure, raise_at
 from .screen import write_stand_ins
+from .spy import write_spy
 from .wire import HEAD, Message, Tag, pack, unpack
 
 Answer = Callable[[int, int, Sequence[Any]], Sequence[Any]]  # (handle, nargout, arguments) -> outputs
@@ -59,6 +60,7 @@ class Octave:
             guard = subprocess.Popen(["/bin/sh", "-c", _GUARD, self._scratch], stdin=guard_in, process_group=0, **quiet)
             children.append(guard)
             write_stand_ins(self._scratch)
+            write_spy(self._scratch)
             pipes = {"TWINOPT_FROM_PYTHON": f"/dev/fd/{their_in}", "TWINOPT_TO_PYTHON": f"/dev/fd/{their_out}"}
             self._child = subprocess.Popen(
                 [program, *_OPTIONS, "--path", self._scratch, "--path", _HERE, "--eval", "twinopt_serve"],

@@ -11,6 +11,7 @@ from .errors import OctaveError
 from .function import OctaveFunction, spread
 from .process import is_users
 from .source import assignment, named_files
+from .spy import Spy, blame
 from .wire import Target
 
 _CLAIMS = ("success", "converged")  # not flag or exitflag, where 0 is success to some authors and failure to others
@@ -24,7 +25,8 @@ def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[...
         """The next derivatives are evaluated, and counted, only where the solver asks for more outputs."""
         outputs = list(spread(handle, count, arguments))
         if len(outputs) < count and arguments:
-            x = np.hstack(arguments) if len(arguments) == n > 1 else np.atleast_1d(arguments[0])
+            numbers = [a for a in arguments if isinstance(a, float | np.ndarray)]
+            x = np.array(next((a for a in numbers if np.size(a) == n), numbers), ndmin=1)  # or it is f(x, y)
             further = ["jac", "hess"] if np.ndim(outputs[-1]) == 0 else ["hess"] * (np.size(outputs[-1]) == n)
             for role in further[: count - len(outputs)]:
                 outputs.append(np.reshape(ours[role](x), x.shape) if role == "jac" else ours[role](x))
@@ -33,7 +35,7 @@ def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[...
     def solve(*positional: Any, **named: Any) -> dict[str, Any]:
         arguments, names = function.arguments(positional, named), _wanted(function.outputs)
         point = "x" if "x" in names else names[0]
-        unseen = "visit" in ours and not any(map(callable, [*positional, *named.values()]))
+        unseen = "visit" in ours and not any(map(_is_function, [*positional, *named.values()]))
         visit = _visitor(ours["visit"], n) if unseen else None
         if visit is not None:
             lines = [number for number, text in function.source.body if assignment(point).search(text)]
@@ -41,6 +43,7 @@ def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[...
         try:
             outputs = function.feval(Target.FUNCTION, len(names), arguments, with_derivatives, visit)
         except OctaveError as error:
+            blame(error, named)
             if error.undefined in names:
                 raise OctaveError(f"{error}, and it is one of the outputs") from None
             raise
@@ -51,6 +54,10 @@ def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[...
         return _result(found)
 
     return solve
+
+
+def _is_function(value: object) -> bool:
+    return callable(value) and not isinstance(value, Spy)
 
 
 def _wanted(names: Sequence[str]) -> Sequence[str]:

@@ -15,6 +15,8 @@ function [received, head] = twinopt_exchange(tag, target, outputs, values)
     if isa(v, 'double') && isreal(v) && ~issparse(v)
       [m, n] = size(v);
       data = [data; 0; m; n; v(:)];
+    elseif tag == 1 && isa(v, 'twinopt_spy')
+      data = [data; 9; 1; 1; twinopt_handle(v)];
     elseif tag == 1 && iscomplex(v)
       error('it calls the problem''s functions at a complex point, and they take real ones only');
     else
@@ -37,6 +39,10 @@ function [received, head] = twinopt_exchange(tag, target, outputs, values)
 end
 
 function data = encoded(v)
+  if isobject(v)
+    data = [8; 0; 0];
+    return
+  end
   [m, n] = size(v);
   if issparse(v) && ~isvector(v)
     [i, j, entries] = find(v);
@@ -84,6 +90,8 @@ function v = decoded(in, shape)
     case 7
       handle = fread(in, 1, 'double');
       v = @(varargin) twinopt_ask(handle, varargin{:});
+    case 9
+      v = twinopt_spy(fread(in, 1, 'double'));
   end
 end
 

@@ -5,7 +5,7 @@ number of values. Each value follows as its kind, its rows, its columns and its 
 `twinopt_exchange.m` is the other side.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,8 +15,10 @@ from scipy import sparse
 
 from twinopt.handwritten.linalg import Array
 
+from .spy import Spy
+
 HEAD = 5 * 8  # bytes
-Handles = list[Callable[..., Any]]  # Octave knows a Python function by its place in this list
+Handles = list[Any]  # Octave knows a Python function or a spy by its place in this list
 
 
 class Tag(IntEnum):
@@ -31,6 +33,12 @@ class Target(IntEnum):
     FUNCTION = 1
     WATCH = 2
     PATH = 3
+
+
+class Handle(NamedTuple):
+    """A spy that comes back."""
+
+    place: int
 
 
 class Message(NamedTuple):
@@ -50,6 +58,7 @@ class Kind(IntEnum):
     SPARSE = 6  # three values: the rows, the columns and the entries
     HANDLE = 7
     OTHER = 8  # what has no meaning in Python
+    SPY = 9
 
 
 def pack(tag: Tag, values: Sequence[object], handles: Handles, target: int = 0, outputs: int = 0) -> bytes:
@@ -87,6 +96,9 @@ def _encode(value: object, parts: list[Any], handles: Handles) -> None:
     elif isinstance(value, sparse.sparray | sparse.spmatrix):
         matrix = sparse.coo_array(value)
         _encode_all((Kind.SPARSE, *matrix.shape), (matrix.row + 1, matrix.col + 1, matrix.data), parts, handles)
+    elif isinstance(value, Spy):
+        parts.append((Kind.SPY, 1, 1, len(handles)))
+        handles.append(value)
     elif callable(value):
         parts.append((Kind.HANDLE, 1, 1, len(handles)))
         handles.append(value)
@@ -137,6 +149,8 @@ def _decode(data: Array, at: int) -> tuple[Any, int]:
         return sparse.csr_array((values, (i.astype(int) - 1, j.astype(int) - 1)), (rows, columns)), at
     if kind == Kind.OTHER:
         return None, at
+    if kind == Kind.SPY:
+        return Handle(int(data[at])), at + 1
     entries: Any = data[at : at + size]
     if kind == Kind.TEXT:
         return entries.astype(np.uint8).tobytes().decode(errors="replace"), at + size

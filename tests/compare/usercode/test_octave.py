@@ -15,7 +15,8 @@ import pytest
 from scipy import sparse
 
 from twinopt.compare.errors import UsageError
-from twinopt.compare.running.deadline import OutOfTime, deadline
+from twinopt.compare.solvers.calling.spy import Spy, Used
+from twinopt.compare.usercode.deadline import OutOfTime, deadline
 from twinopt.compare.usercode.octave import OctaveError, OctaveFunction, as_solver, read_function, sources
 from twinopt.compare.usercode.octave.parameters import Parameters
 
@@ -290,3 +291,27 @@ def test_the_iterates_of_a_solver_that_evaluates_nothing_are_seen(write):
 @needs_octave
 def test_an_output_that_is_not_set_is_left_out(write):
     assert OctaveFunction(write("s.m", "function [a, b, c] = s(x)\na = 1; b = 2;\nif x, c = 3; end"))(0) == (1, 2)
+
+
+@needs_octave
+def test_a_spy_reports_its_first_use(write):
+    uses = {
+        "s(x0)": "function",
+        "feval(s, x0)": "function",
+        "s(2)": "array",
+        "eye(2) * s": "array",
+        "s * x0": "number",
+        "1:s": "count",
+        "3 < s": "count",
+        "norm(x0) > s": "limit",
+        "strcmp(s, 'bfgs')": "text",
+        "isfield(s, 'tol')": "options",
+        "f(s)": "point",
+        "cumsum(s)": "any",
+    }
+    cases = "\n".join(f"case {k}, y = {code};" for k, code in enumerate(uses))
+    solve = as_solver(OctaveFunction(write("u.m", f"function y = u(k, f, x0, s)\nswitch k\n{cases}\nend")), {"x0": 0})
+    for k, use in enumerate(uses.values()):
+        with pytest.raises(Used) as caught:
+            solve(k=k, f=lambda spy: spy.report("point"), x0=np.array([0.5, 1]), s=Spy("s"))
+        assert (caught.value.name, caught.value.use) == ("s", use), list(uses)[k]
