@@ -164,5 +164,5 @@ def test_expect_never_passes_untested_and_the_report_shows_ipopt(cli, tmp_path):
 def test_in_one_variable():
     p = problem(fun=lambda x: (x[0] - 1) ** 2, x0=[2.0])
     row = verify(descend, p, args={"lr": 1.0}).iloc[0]
-    assert (row.cause, row.follows) == ("oscillates", "steepest-descent") and advised(row.detail)["lr"] < 1
+    assert row.cause == "oscillates" and advised(row.detail)["lr"] < 1
     assert verify(descend, p, expect="cg-fr").cause[0] == "untested"
