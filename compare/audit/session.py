@@ -1,16 +1,23 @@
 """Judges a script's solves in a worker, where a function that hangs or crashes costs only its own finding."""
 
+import importlib
 import os
 import tempfile
 import warnings
+from collections import deque
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from itertools import cycle, starmap
+from pathlib import Path
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from ..errors import UsageError, summary
 from ..files.records import Record
-from ..usercode.isolation import Lost, Worker
+from ..usercode.isolation import Lost, Worker, can_fork
 from ..usercode.scripts.copies import Frozen
 from ..usercode.scripts.run import ScriptRun
 from ..usercode.scripts.solves import Solve
@@ -23,6 +30,7 @@ from .findings import Finding
 from .remedies import try_remedies
 from .words import describe
 
+_MOST_WORKERS = 4  # each may hold a large model
 _SETTING_UP = 30.0  # seconds that a step may take beyond twice --timeout, which is what its search may take
 
 
@@ -37,19 +45,51 @@ class Entry:
     figures: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
 
-def audit(run: ScriptRun, orders: Orders, scratch: str, report: bool) -> Iterator[Entry]:
-    with Worker() as worker:
-        for solve in run.solves:
-            calls, entry = run.calls[solve.file, solve.line], None
-            steps = partial(_steps, solve, calls, orders, scratch, report)
-            try:
-                for step in worker.stream(steps, "judging it", 2 * orders.seconds + _SETTING_UP):
-                    entry = step
-            except UsageError as error:
-                verdict = Verdict.TIMEOUT if isinstance(error, Lost) and error.late else Verdict.NO_REFERENCE
-                entry = entry or _entry(Finding(solve, calls, Judgement(verdict, str(error))))
-            assert entry is not None
-            yield entry
+@contextmanager
+def ready_workers(script: Path) -> Iterator[list[Worker]]:
+    """While the script runs, what will be needed is imported: here, for forks to inherit, or in the first worker."""
+    libraries = ["lmfit"] if b"lmfit" in script.read_bytes() else []
+    with ExitStack() as stack:
+        workers = [stack.enter_context(Worker()) for _ in range(min(_cores(), _MOST_WORKERS))]
+        if can_fork():
+            _import_ahead(libraries)
+        else:
+            list(workers[0].stream(partial(_import_ahead, libraries), "a worker", None))
+        yield workers
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _import_ahead(libraries: list[str]) -> tuple[()]:
+    for name in ("scipy.optimize", "twinopt.models.solving.reference", "cyipopt", *libraries):
+        with suppress(ImportError):
+            importlib.import_module(name)
+    return ()
+
+
+def audit(workers: list[Worker], run: ScriptRun, orders: Orders, scratch: str, report: bool) -> Iterator[Entry]:
+    """In the script's order. While one solve is waited for, the other workers are on those after it."""
+    begun, crowded = deque[tuple[Solve, int, Iterator[Entry]]](), min(len(workers), len(run.solves)) > 1
+    for worker, solve in zip(cycle(workers), run.solves):
+        if len(begun) == len(workers):
+            yield _last_of(*begun.popleft())
+        calls = run.calls[solve.file, solve.line]
+        steps = partial(_steps, solve, calls, orders, scratch, report, crowded)
+        begun.append((solve, calls, worker.stream(steps, "judging it", 2 * orders.seconds + _SETTING_UP)))
+    yield from starmap(_last_of, begun)
+
+
+def _last_of(solve: Solve, calls: int, steps: Iterator[Entry]) -> Entry:
+    entries: list[Entry] = []
+    try:
+        entries.extend(steps)
+    except UsageError as error:
+        if not entries:
+            verdict = Verdict.TIMEOUT if isinstance(error, Lost) and error.late else Verdict.NO_REFERENCE
+            return _entry(Finding(solve, calls, Judgement(verdict, str(error))))
+    return entries[-1]
 
 
 def audit_loops(run: ScriptRun, folder: str, orders: Orders, scratch: str, report: bool) -> Iterator[Entry]:
@@ -86,8 +126,10 @@ def _entry(found: Finding) -> Entry:
     return Entry(found.ok, describe(found), found.as_record())
 
 
-def _steps(solve: Solve, calls: int, orders: Orders, scratch: str, report: bool) -> Iterator[Entry]:
+def _steps(solve: Solve, calls: int, orders: Orders, scratch: str, report: bool, crowded: bool) -> Iterator[Entry]:
     """The entry after each step, so that the verdict stands if a later one is lost."""
+    if crowded:
+        threadpool_limits(1)
     os.environ["MPLBACKEND"] = "Agg"
     with sheltered(solve.folder, tempfile.mkdtemp(dir=scratch)), warnings.catch_warnings(action="ignore"):
         try:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..usercode.scripts.run import Script, ScriptRun
 
-_KNOWN = "a solver of scipy.optimize, lmfit, CasADi or Pyomo, and no loop of its own that feeds back was seen"
+_NONE_SEEN = "it calls no solver of scipy.optimize, lmfit, CasADi or Pyomo, and no descent loop of its own was seen"
 
 
 def check(
@@ -21,19 +21,20 @@ def check(
     _refuse_bad_input(script, engine, tolerances, out)
     with Script(path := Path(script).absolute(), watch=(objective, gradient)) as running:
         from ..audit.examination import Orders
-        from ..audit.session import audit, audit_loops
+        from ..audit.session import audit, audit_loops, ready_workers
         from ..errors import UsageError
         from ..verdicts.promises import Tolerances
         from .shared import print_json
 
-        run, entries = running.wait(timeout), []
         how = Orders(Tolerances(*tolerances), engine, timeout), running.scratch, out is not None
-        for entry in chain(audit(run, *how), audit_loops(run, str(path.parent), *how)):
-            entries.append(entry)
-            if not json:
-                print(entry.text, flush=True)
+        with ready_workers(path) as workers:
+            run, entries = running.wait(timeout), []
+            for entry in chain(audit(workers, run, *how), audit_loops(run, str(path.parent), *how)):
+                entries.append(entry)
+                if not json:
+                    print(entry.text, flush=True)
     if not entries:
-        raise UsageError(f"{script} made no solve: {run.failure or f'it does not call {_KNOWN}'}")
+        raise UsageError(f"{script} made no solve: {run.failure or _NONE_SEEN}")
     closing = _closing(run)
     if out is not None:
         from ..audit import report
