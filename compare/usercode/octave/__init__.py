@@ -6,6 +6,7 @@ the file. `process.py` keeps Octave, where `twinopt_serve.m` answers it in the f
 
 from .errors import OctaveError
 from .function import OctaveFunction
+from .process import seconds_waited
 from .solving import as_solver
 from .source import SUFFIX, function_file, is_matlab, read_function, sources
 
@@ -17,5 +18,6 @@ __all__ = [
     "function_file",
     "is_matlab",
     "read_function",
+    "seconds_waited",
     "sources",
 ]

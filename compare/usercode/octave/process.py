@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -47,6 +48,8 @@ def executable() -> str:
 
 class Octave:
     """It works in the folder of `file`. What it prints is discarded."""
+
+    waited = 0.0
 
     def __init__(self, file: Path) -> None:
         program, self._file, self._lock = executable(), file, threading.Lock()
@@ -146,7 +149,7 @@ class Octave:
 
     def _receive(self, seconds: float | None) -> Message:
         """`seconds` limits the silence before it."""
-        data, length = bytearray(), HEAD
+        data, length, begun = bytearray(), HEAD, time.perf_counter()
         while len(data) < length:
             if seconds is not None and not self._ready.poll(1000 * seconds):
                 self.close()
@@ -156,6 +159,7 @@ class Octave:
             data += chunk
             if len(data) == HEAD:
                 length += 8 * int(struct.unpack_from("d", data)[0])
+        Octave.waited += time.perf_counter() - begun
         return unpack(data)
 
     def _died(self) -> OctaveError:
@@ -165,6 +169,11 @@ class Octave:
         code = self._child.returncode
         how = f"died with {signal.Signals(-code).name}" if code < 0 else f"ended with exit status {code}"
         return OctaveError(f"Octave {how} while it ran {self._file.name}")
+
+
+def seconds_waited() -> float:
+    """For any Octave, so far. The processor time of this process leaves that work out."""
+    return Octave.waited
 
 
 def is_users(folder: Path) -> bool:
