@@ -4,15 +4,17 @@ function [x, k] = cg(f, grad, x0, Kmax, tol)
   x = x0;
   g = grad(x);
   d = -g;
+  t = 1;
   for k = 1:Kmax
-    x = x + backtrack(f, x, g, d) * d;
+    t = backtrack(f, x, g, d, 4 * t);
+    x = x + t * d;
     old = g;
     g = grad(x);
     if norm(g) < tol
       break
     end
     d = -g + (g' * g) / (old' * old) * d;
-    if mod(k, 10 * numel(x)) == 0 || g' * d >= 0
+    if mod(k, 2 * numel(x)) == 0 || g' * d >= 0
       d = -g;
     end
   end

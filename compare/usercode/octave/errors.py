@@ -56,5 +56,7 @@ def _explained(message: str, place: Place | None, called: str) -> OctaveError:
 
 def raise_at(place: Place, error: BaseException) -> NoReturn:
     """Raise a Python error with this line of MATLAB in its traceback, where a Python solver's line would stand."""
-    exec(compile("\n" * (place.line - 1) + "raise error", place.file, "exec"), {"error": error})
-    raise error
+    errors = [error]
+    del error  # a frame that held it would close a circle with the traceback, and keep Octave alive
+    exec(compile("\n" * (place.line - 1) + "raise errors.pop()", place.file, "exec"), {"errors": errors})
+    raise AssertionError
