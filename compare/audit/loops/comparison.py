@@ -15,7 +15,7 @@ _LISTED = 20  # variables
 
 def table(problem: Problem, judged: Judgement) -> str:
     roles, best = problem.roles, problem.reference.public
-    run, labels = roles.view.course.run, roles.view.anchor.layout.labels
+    run, labels = roles.view.course.run, roles.view.course.layout.labels
     values = _calls(roles.objective.candidate if roles.objective else None)
     gradients = _calls(roles.gradient.candidates[0] if roles.gradient else None)
     rows = [

@@ -11,7 +11,7 @@ from twinopt.handwritten.linalg import Array, max_norm
 from ...usercode.watching.records import Call
 from ...usercode.watching.values import Slot
 from .candidates import Candidate, Origin, Seen
-from .layout import flat, parts
+from .layout import Layout, flat, parts
 from .state import State
 
 _COMBINATIONS = 64  # of the variables that hold the parts of x, such as x_old and x_new beside y_old and y_new
@@ -58,6 +58,12 @@ class Course:
             pieces = [slice(end - size, end) for size, end in zip(split, np.cumsum(split), strict=True)]
             found += islice(product(*map(self._holders, pieces)), _COMBINATIONS) if not found else ()
         return found
+
+    @cached_property
+    def layout(self) -> Layout:
+        """x by the names of the loop's own variables, where they hold it."""
+        held = Layout({slot: self.run.end[slot] for holder in self.holders[:1] for slot in holder})
+        return held if held.n == self.candidate.n else self.candidate.layout
 
     @cached_property
     def passes(self) -> list[Seen]:

@@ -75,6 +75,10 @@ def vanishes(view: View, field: Field) -> bool:
     return max_norm(field.at(view.last)) <= _VANISHED * max_norm(field.at(view.start))
 
 
+def levels_off(view: View, value: Output) -> bool:
+    return max_norm(view.slopes(value, view.last)) <= _VANISHED * max_norm(view.slopes(value, view.start))
+
+
 def is_root(view: View, value: Output) -> bool:
     """Whether the loop has closed in on a point where the value changes its sign."""
     x, recent = view.last, view.anchor.points[-4:]

@@ -45,16 +45,10 @@ def explain(problem: Problem, judged: Judgement) -> diagnosis.Diagnosis:
 
 
 def _trace(problem: Problem) -> Trace:
-    """Where a loop's gradient is no function of its own, the iterates stand in for the points at which it is taken."""
     roles, form = problem.roles, problem.pair.exact_form()
     view, gradient = roles.view, roles.gradient
     values = _unbroken(view.anchor.path) if roles.objective and view.anchor.origin is Origin.CALLED else []
-    slopes: list[Seen] = []
-    if gradient and gradient.aligned and gradient.origin is Origin.CALLED and gradient.outputs[0].index.size == view.n:
-        back = np.argsort(gradient.outputs[0].index)
-        slopes = [Seen(call, x[back]) for call, x in _unbroken(gradient.candidates[0].path)]
-    elif gradient or (roles.objective and len(values) < 2 * view.course.run.passes.count and _goes_by_slopes(problem)):
-        slopes = _unbroken(view.course.passes)
+    slopes = _unbroken(_gradient_points(problem))
     factor = roles.match.factor if roles.match else 1.0
 
     def jac(x: Array) -> Array:
@@ -74,10 +68,22 @@ def _trace(problem: Problem) -> Trace:
     return trace
 
 
-def _goes_by_slopes(problem: Problem) -> bool:
-    view, objective = problem.roles.view, problem.roles.objective
-    assert objective is not None
-    return view.anchor.origin is not Origin.CALLED or bool(evidence.steers(view, lambda x: view.slopes(objective, x)))
+def _gradient_points(problem: Problem) -> list[Seen]:
+    """The iterates, which a line search does not blur, unless the gradient is taken elsewhere or not at all."""
+    view, gradient, objective = problem.roles.view, problem.roles.gradient, problem.roles.objective
+    course = view.course
+    if gradient and gradient.aligned and gradient.origin is Origin.CALLED and gradient.outputs[0].index.size == view.n:
+        back = np.argsort(gradient.outputs[0].index)
+        own = list(
+            {(call.in_pass, x.tobytes()): Seen(call, x[back]) for call, x in gradient.candidates[0].path}.values()
+        )
+        at_iterates = course.holders and any(np.array_equal(seen.x, course.iterates[1]) for seen in own)
+        steps_in_a_pass = any(run.loop.state & course.run.loop.state for run in course.run.inner)
+        return course.passes if at_iterates and not steps_in_a_pass else own
+    if gradient or objective is None or view.anchor.origin is not Origin.CALLED:
+        return course.passes
+    follows_slopes = evidence.steers(view, lambda x: view.slopes(objective, x))
+    return course.passes if follows_slopes else []
 
 
 def _unbroken(path: list[Seen]) -> list[Seen]:

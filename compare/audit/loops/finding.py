@@ -61,7 +61,8 @@ class LoopFinding:
     def _lines(self) -> Iterator[str]:
         lines = list(details(self.point))
         notes = [line for line in lines if line.startswith("Note:")]
-        yield from (line for line in lines if line not in notes)
+        made_up = () if self.objective else (f"The {self.point.measure} ",)  # an integral, whose value says nothing
+        yield from (line for line in lines if line not in notes and not line.startswith(made_up))
         if self.sentence:
             yield f"Cause ({self.cause}): {self.sentence}"
         yield from filter(None, [*self.taken, self.follows and f"Its steps are those of {self.follows}."])

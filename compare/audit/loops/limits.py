@@ -16,6 +16,7 @@ from .outputs import Field, View
 
 _CLAMPS = {"clip", "clamp", "min", "max", "minimum", "maximum", "fmin", "fmax", "where"}  # Python's and NumPy's own
 _ASIDE = 1e-6  # of x's size: the step that shows which way the function falls
+_STAYS = 3  # last passes at the start of which a variable lies on its bound
 _FAR = 1e30  # beyond any bound
 
 
@@ -33,8 +34,10 @@ class Limits(NamedTuple):
 
 
 def limits_of(view: View, end: Array, value: Callable[[Array], float]) -> Limits:
-    """In a loop that clamps, a bound is a written number at which a variable ends, never having been beyond it,
-    although `value` falls there."""
+    """Those of a projection, or else of a loop that clamps.
+
+    There a bound is a written number at which a variable stays, never having been beyond it, although `value` falls.
+    """
     free = Limits(np.full(view.n, -np.inf), np.full(view.n, np.inf))
     if projection := next((field for field in view.fields if _is_projection(view, field)), None):
         lower, upper = (projection.at(np.full(view.n, far)) for far in (-_FAR, _FAR))
@@ -47,7 +50,8 @@ def limits_of(view: View, end: Array, value: Callable[[Array], float]) -> Limits
     clamps = _clamps(run)
     if clamps and np.isfinite(end).all():
         points, written = np.array([*view.anchor.points[1:], *view.course.iterates[1:]]), _written_numbers(run)
-        for i in (i for i in range(view.n) if abs(end[i]) in written):
+        stays = (np.array([seen.x for seen in view.course.passes[-_STAYS:]]) == end).all(axis=0)
+        for i in (i for i in np.flatnonzero(stays).tolist() if abs(end[i]) in written):
             step = _ASIDE * max(abs(end[i]), view.size) * np.eye(1, view.n, i)[0]
             below, here, above = value(end - step), value(end), value(end + step)
             if above > here and not below >= here and end[i] <= points[:, i].min():
@@ -75,12 +79,13 @@ def _is_projection(view: View, field: Field) -> bool:
 
 
 def _clamps(run: Run) -> bool:
-    """Whether the loop, or a function that it calls, takes a minimum or a maximum; or says `if x < low: x = low`."""
+    """Whether the loop, or a function that it calls, sets something to a minimum or a maximum, or to a limit passed."""
     nodes = list(ast.walk(run.loop.node))
-    names = {getattr(node, "id", None) or getattr(node, "attr", None) for node in nodes}
+    values = (part for node in nodes if isinstance(node, ast.Assign) for part in ast.walk(node.value))
+    names = {getattr(node, "id", None) or getattr(node, "attr", None) for node in values}
     names = names.union(*(series.function.__code__.co_names for series in run.functions.values() if series.function))
     for test, statement in ((node.test, node.body[0]) for node in nodes if isinstance(node, ast.If)):
-        if isinstance(test, ast.Compare) and isinstance(statement, ast.Assign):
+        if isinstance(test, ast.Compare) and isinstance(statement, ast.Assign):  # if x < low: x = low
             sides = {ast.unparse(part) for part in (test.left, test.comparators[0])}
             if sides == {ast.unparse(statement.targets[0]), ast.unparse(statement.value)}:
                 return True
@@ -91,15 +96,14 @@ def _clamps(run: Run) -> bool:
 def _written_numbers(run: Run) -> set[float]:
     """The sizes of the constants that the loop can see."""
     values = [node.value for node in ast.walk(run.loop.node) if isinstance(node, ast.Constant)]
-    values += [c for series in run.functions.values() if series.function for c in series.function.__code__.co_consts]
+    data = [value for slot, value in run.end.items() if slot[0] not in run.loop.changed]
+    for series in (run.passes, *run.functions.values()):
+        values += series.function.__code__.co_consts if series.function else ()
+        first = series.head[0].numbers
+        data += [
+            value for slot, value in series.latest.items() if np.array_equal(flat(value), flat(first.get(slot, ())))
+        ]
     found = {abs(float(value)) for value in values if isinstance(value, int | float)}
-    data = [value for slot, value in run.end.items() if slot[0] not in run.loop.changed or slot[1]]
-    data += [
-        value
-        for series in run.functions.values()
-        for slot, value in series.latest.items()
-        if value is series.head[0].numbers.get(slot)
-    ]
     return found.union(*(np.abs(flat(value)).tolist() for value in data))
 
 

@@ -22,26 +22,33 @@ _ORDERS = 500  # in which partial derivatives are put together
 
 @dataclass(eq=False)
 class Output:
-    """One part of a function's result. `index` says where the function's own x stands in ours."""
+    """One part of a function's result. `index` says where the function's own x stands in ours.
+
+    `squared` makes it the sum of that part's squares.
+    """
 
     candidate: Candidate
     key: Key
     index: Array
+    squared: bool = False
 
     @property
     def name(self) -> str:
-        return self.candidate.name + "".join(f"[{step!r}]" for step in self.key)
+        name = self.candidate.name + "".join(f"[{step!r}]" for step in self.key)
+        return f"the sum of squares of {name}" if self.squared else name
 
     def at(self, x: Array) -> Array:
         """NaN where it fails."""
-        return self.candidate.tried(x[self.index]).get(self.key, np.full(1, np.nan))
+        part = self.candidate.tried(x[self.index]).get(self.key, np.full(1, np.nan))
+        return np.sum(part**2, keepdims=True) if self.squared else part
 
     def __call__(self, x: Array) -> Any:
         """For an x that may hold symbols. Nothing is caught or remembered."""
         result = self.candidate(x[self.index])
         for step in self.key:
             result = result[step]
-        return np.ravel(np.asarray(result))
+        part = np.ravel(np.asarray(result))
+        return [np.sum(part**2)] if self.squared else part
 
 
 @dataclass(eq=False)

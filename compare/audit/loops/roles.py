@@ -156,7 +156,7 @@ def find_roles(candidates: list[Candidate], state: State, names: Names) -> Roles
         [one for one in possible if names.objective or one.support >= least[one.value.candidate.origin]]
     ):
         return _with_gradient(chosen, possible, names)
-    if roles := _gradient_alone(views, names):
+    if roles := _gradient_alone(views, names) or _least_squares(views):
         return roles
     if roots := [claim.value.name for claim in claims if evidence.is_root(claim.view, claim.value)]:
         raise Unclear(f"it finds a zero of {roots[0]}. If that is a derivative, give --gradient {roots[0]}")
@@ -298,6 +298,18 @@ def _gradient_alone(views: list[View], names: Names) -> Roles | None:
             "is the gradient of no function, since its Jacobian is not symmetric. If it is meant to be one, it is wrong"
         )
         raise Unclear(f"{found[0][1].name} {why}. Name the objective with --objective")
+    return None
+
+
+def _least_squares(views: list[View]) -> Roles | None:
+    """Residuals beside a matrix of their Jacobian's size, whose sum of squares the loop has made nearly stationary."""
+    for view in sorted(views, key=lambda view: -view.anchor.origin):
+        sizes = {part.size for other, index in view.aligned.items() for part in other.tried(view.start[index]).values()}
+        for output in view.outputs(view.anchor):
+            m, total = output.at(view.start).size, replace(output, squared=True)
+            fits = m > view.n and m * view.n in sizes and view.n > 1
+            if fits and evidence.trend(view, total) < 0 and evidence.levels_off(view, total):
+                return Roles(view, total, None, None, Support.TREND)
     return None
 
 

@@ -12,7 +12,7 @@ _SHOWN = 4  # entries of a list
 
 def statement(problem: Problem, gradient: str | None) -> Iterator[str]:
     roles, limits, anchor = problem.roles, problem.limits, problem.roles.view.anchor
-    yield f"It ends at {anchor.layout} = {_listed([f'{value:.6g}' for value in problem.end])}."
+    yield f"It ends at {roles.view.course.layout} = {_listed([f'{value:.6g}' for value in problem.end])}."
     if roles.objective:
         aim = f"{roles.objective.name} as the objective" + (", to be maximized" if problem.sense < 0 else "")
         yield f"Taken: {aim}" + (f", and {gradient} as its gradient." if gradient else ".")
@@ -26,7 +26,7 @@ def statement(problem: Problem, gradient: str | None) -> Iterator[str]:
         last = f", with {_listed(data)}" if data else ""
         yield f"Its data change from pass to pass. The last problem was judged{last}."
     if limits.source:
-        sides = zip(anchor.layout.labels, limits.lower, limits.upper, strict=True)
+        sides = zip(roles.view.course.layout.labels, limits.lower, limits.upper, strict=True)
         bounds = [_bound(*side) for side in sides if np.isfinite(side[1:]).any()]
         yield f"Bounds, as {limits.source} keeps them: {_listed(bounds)}."
 

@@ -8,25 +8,37 @@ from typing import Any
 import numpy as np
 
 from ...usercode.watching.inline import formulas
-from ...usercode.watching.records import Call, Series
+from ...usercode.watching.records import Call, Run, Series
 from ...usercode.watching.replay import filled, replay_of
 from ...usercode.watching.values import Numbers, Slot
 from .candidates import Candidate, Origin, Seen, tried
 from .layout import Layout, flat
 from .state import State
 
+_FEW = 3  # values of an argument. With more it is no setting, but data
+
 
 def not_called_in(state: State, called: list[Candidate]) -> list[Candidate]:
     run = state.run
     found = [one for key, series in run.after.items() if key not in run.functions and (one := _after(series, state))]
     taken = {series.function.__code__ for series in run.functions.values() if series.function}
-    taken |= {one.series.function.__code__ for one in found if one.series and one.series.function}
+    taken |= {one.source.__code__ for one in found if one.source}
     for function in dict.fromkeys(run.defined.values()):
         if function.__code__ not in taken:
             names = tuple(name for name, value in run.defined.items() if value is function)
             ways = _ways_to_call(function, names, state, [one for one in called if one.carried])
             found += next(([way] for way in ways if len(way.points) > 1 and way.tried(way.points[0])), [])
     return [*found, *_written_out(state)]
+
+
+def _takes_a_sample(call: Call, slots: list[Slot], run: Run) -> bool:
+    """Whether it gets one of the data that the loop goes through in turn, such as the index of a point."""
+    for series in run.functions.values():
+        for slot in call.numbers.keys() & series.latest.keys() - set(slots):
+            theirs = {flat(other.numbers.get(slot, ())).tobytes() for other in series.calls}
+            if len(theirs) > _FEW and flat(call.numbers[slot]).size == flat(series.latest[slot]).size:
+                return True
+    return False
 
 
 def _after(series: Series, state: State) -> Candidate | None:
@@ -41,7 +53,7 @@ def _after(series: Series, state: State) -> Candidate | None:
         slots = [slot for slot, own in values.items() if where.keys() >= set(own) and not ends.isdisjoint(own)]
         replay = replay_of(series, call.numbers)
         slots = [slot for slot in slots if _matters(slot, call, series)]
-        if slots:
+        if slots and not _takes_a_sample(call, slots, state.run):
             taken = [(where[v].pop(0) if len(where[v]) > 1 else where[v][0]) for slot in slots for v in values[slot]]
             whole = Layout({slot: state.moving[slot] for slot, _ in taken})
             starts = dict(zip(whole.templates, np.cumsum([0, *whole.sizes]), strict=False))
@@ -82,7 +94,8 @@ def _ways_to_call(
 
         return Candidate(names, Layout(x), replay, path, Origin.DEFINED, defined=function)
 
-    around = filled(run.end, run.others, {})
+    moved = {name for name in run.loop.changed if (name, None) in run.end}
+    around = {name: value for name, value in filled(run.end, run.others, {}).items() if name not in moved}
     plain = {slot: value for slot, value in state.moving.items() if slot[1] is None}
     for like in called:
         assert like.series is not None and like.series.function is not None

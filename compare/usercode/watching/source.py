@@ -1,8 +1,10 @@
 """What the text of a script, and of its own modules, says about its loops."""
 
 import ast
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from types import CodeType
 
@@ -11,6 +13,7 @@ from .feedback import fed_back, read_in, set_in
 
 _Function = ast.FunctionDef | ast.Lambda
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
+_BY_SYMPY = "<lambdifygenerated"  # the file of a function that lambdify has made from the script's formula
 _OURS = tuple(str(Path(__file__).parents[3] / part) for part in ("compare", "handwritten", "models", "reports"))
 
 
@@ -40,12 +43,19 @@ class Sources:
         self.trees: dict[str, list[ast.AST]] = {}
         self._changers: dict[str, frozenset[str]] = {}
         self._nests: dict[str, dict[tuple[str, int], Nests]] = {}
+        self._lambdas: dict[tuple[str, int], str] = {}  # by file and line
+        self._without_effects = set[tuple[str, int]]()
         self._load(script)
 
     def is_own(self, file: str) -> bool:
-        if file in self.trees:
+        """Beside the script or in a neighbouring folder, and not installed there."""
+        if file in self.trees or file.startswith(_BY_SYMPY):
             return True
-        return is_users(file) and not file.startswith(_OURS) and file.endswith(".py") and Path(file).is_file()
+        if not (is_users(file) and file.endswith(".py")) or file.startswith(_OURS):
+            return False
+        path, project = Path(os.path.abspath(file)), self.script.parent.parent
+        between = [folder for folder in path.parents if project in folder.parents]
+        return project in path.parents and path.is_file() and not any(map(_has_packages, between))
 
     def may_loop(self) -> bool:
         """False if no loop can feed back. A script that sets sys.path may import what we have not read."""
@@ -59,27 +69,23 @@ class Sources:
 
     def given_name(self, code: CodeType) -> str | None:
         """That of a lambda, from `name = lambda …`."""
-        for node in (node for tree in self.trees.get(code.co_filename, []) for node in ast.walk(tree)):
-            if (
-                isinstance(node, ast.Assign)
-                and isinstance(node.value, ast.Lambda)
-                and node.value.lineno == code.co_firstlineno
-            ):
-                return ast.unparse(node.targets[-1])
-        return None
+        return self._lambdas.get((code.co_filename, code.co_firstlineno))
 
     def only_computes(self, code: CodeType) -> bool:
         """Whether it is safe to call though the script did not: no statement in it is there for an effect."""
-        nodes = (node for tree in self.trees.get(code.co_filename, []) for node in ast.walk(tree))
-        found = next((n for n in nodes if isinstance(n, _Function) and _first_line(n) == code.co_firstlineno), None)
-        return found is not None and not self.nests(code) and not any(map(_has_effect, ast.walk(found)))
+        plain = not self.nests(code) and (code.co_filename, code.co_firstlineno) in self._without_effects
+        return plain or code.co_filename.startswith(_BY_SYMPY)
 
     def _load(self, path: Path) -> None:
         if str(path) in self.trees or not path.is_file():
             return
         self.trees[str(path)] = trees = list(_parsed(path))
         for node in (node for tree in trees for node in ast.walk(tree)):
-            if isinstance(node, ast.FunctionDef) and any(map(_may_change, ast.walk(node))):
+            if isinstance(node, _Function) and not any(map(_has_effect, ast.walk(node))):
+                self._without_effects.add((str(path), _first_line(node)))
+            if isinstance(node, ast.Assign) and isinstance(node.value, ast.Lambda):
+                self._lambdas[str(path), node.value.lineno] = ast.unparse(node.targets[-1])
+            elif isinstance(node, ast.FunctionDef) and any(map(_may_change, ast.walk(node))):
                 declared = (part.names for part in ast.walk(node) if isinstance(part, ast.Global | ast.Nonlocal))
                 self._changers[node.name] = frozenset().union(*declared)
             elif isinstance(node, ast.Import | ast.ImportFrom):
@@ -108,6 +114,11 @@ class Sources:
         for child in ast.iter_child_nodes(node):
             if not isinstance(child, ast.expr):
                 self._collect(child, file, scope)
+
+
+@cache
+def _has_packages(folder: Path) -> bool:
+    return any(folder.glob("*.dist-info"))
 
 
 def _parsed(path: Path) -> Iterator[ast.AST]:

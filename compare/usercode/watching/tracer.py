@@ -17,6 +17,7 @@ from .values import copied, members, result_of, split
 RUNS = 10  # of one loop that are followed; of a loop within others, each level gets half as many
 _IN_FULL = 5000  # passes of a run, and calls of a function, that are all copied
 _BURST, _PERIOD = 60, 2000  # beyond that, so many passes in so many, and so many calls in each of them
+_LATE_SHARE = 3  # calls in place of that, once there have been so many passes that none is a long inner solve
 _AFTER = 3  # calls of a function that are kept once a loop has ended: a script prints its result first
 _HISTORY = 1_000_000  # numbers in an array of iterates that is copied once, at the end
 _YIELD = dis.opmap["YIELD_VALUE"]
@@ -147,7 +148,7 @@ class _Tracer:
         function = FunctionType(code, frame.f_globals, closure=tuple(CellType(None) for _ in code.co_freevars))
         reach = [*frame.f_globals.items(), *(frame.f_back.f_locals.items() if frame.f_back else ())]
         names = [name for name, value in reach if type(value) is FunctionType and value.__code__ is code]
-        if code.co_name != "<lambda>":
+        if code.co_name != "<lambda>" and code.co_filename in self.sources.trees:
             names = [code.co_qualname.rpartition("<locals>.")[2], code.co_name, *names]
         elif given := self.sources.given_name(code):
             names = [given, *names]
@@ -187,7 +188,7 @@ class _Tracer:
         if not run.defined:
             named = self.watcher.objective, self.watcher.gradient
             for name, value in [*frame.f_globals.items(), *frame.f_locals.items()]:
-                own = type(value) is FunctionType and self.own.get(value.__code__.co_filename)
+                own = type(value) is FunctionType and self.sources.is_own(value.__code__.co_filename)
                 if own and (name in named or self.sources.only_computes(value.__code__)):
                     run.defined[name] = value
         if not self.active:
@@ -248,7 +249,8 @@ class _Frame:
 
 def _has_room(run: Run, series: Series) -> bool:
     """Whether this pass has not yet had its share of the function's calls."""
-    return len(series.tail) < _BURST or series.tail[-_BURST].in_pass != run.passes.count
+    share = _BURST if run.passes.count < _BURST else _LATE_SHARE
+    return len(series.tail) < share or series.tail[-share].in_pass != run.passes.count
 
 
 def _variables(frame: FrameType, names: frozenset[str]) -> list[tuple[str, Any]]:
