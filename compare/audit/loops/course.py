@@ -62,16 +62,20 @@ class Course:
     @cached_property
     def layout(self) -> Layout:
         """x by the names of the loop's own variables, where they hold it."""
-        held = Layout({slot: self.run.end[slot] for holder in self.holders[:1] for slot in holder})
-        return held if held.n == self.candidate.n else self.candidate.layout
+        own = self.candidate.layout
+        carried = [holder for holder in self.holders if self.state.moving.keys() >= set(holder)]
+        held = Layout({slot: self.run.end[slot] for holder in carried[:1] for slot in holder})
+        return held if held.n == own.n and len(carried) == 1 else own
 
     @cached_property
     def passes(self) -> list[Seen]:
         """x at the start of each pass. Where no variable holds it, the first point of the pass stands in."""
+        path = self.candidate.path
+        inside = [seen for seen in path if all(np.isfinite(part).all() for _, part in parts(seen.call.result))] or path
         if self.candidate.changes is not None:
-            return self.candidate.path
+            return inside
         if not self.holders:
-            return list({seen.call.in_pass: seen for seen in reversed(self.candidate.path)}.values())[::-1]
+            return list({seen.call.in_pass: seen for seen in reversed(inside)}.values())[::-1]
         held = ((call, _gathered(call, self.holders[0])) for call in self.state.passes)
         return [Seen(call, x) for call, x in held if x is not None and x.size == self.candidate.n]
 

@@ -9,11 +9,12 @@ from twinopt.handwritten.linalg import Array
 from ...solvers import diagnosis
 from ...solvers.trace import Trace
 from ...usercode.watching.records import CUT_OFF, HEAD, Run
-from ...verdicts.result import Judgement
+from ...verdicts.result import Judgement, Verdict
 from . import evidence
 from .candidates import Origin, Seen
 from .problem import Problem
 
+_NOT_THERE_YET = ("budget", "stopped-early", "stuck")  # which do not explain a saddle: there a loop rests by right
 _ENOUGH = 20  # calls in a row, which show a rate
 
 
@@ -37,6 +38,8 @@ def explain(problem: Problem, judged: Judgement) -> diagnosis.Diagnosis:
     sentence, view = found.sentence.replace("It claimed success", "Its stopping test ended it"), problem.roles.view
     if found.cause == "budget" and not (problem.roles.gradient or found.follows):
         sentence = f"It was still improving after its {run.iterations:,} passes."  # which may be random: no rate holds
+    if judged.verdict == Verdict.NOT_MINIMUM and found.cause in _NOT_THERE_YET:
+        found, sentence = found._replace(cause="other"), ""
     counted = view.course.run.passes.count <= HEAD and view.n > 1
     shows = view.n > 1 or (problem.roles.gradient and evidence.field_steers(view, problem.roles.gradient))
     return found._replace(

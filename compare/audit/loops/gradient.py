@@ -23,9 +23,20 @@ def check_gradient(problem: Problem, passed: bool, named: bool) -> tuple[Gradien
     if close and found.factor is None and not named:
         return None, f"{field.name} points along the gradient of {objective.name}, but has another length."
     factor = found.factor if found.factor and abs(found.factor - 1) > PARALLEL else 1.0
-    claim = Claim(lambda x: objective(x)[0], lambda x: field(x) / factor, limits.lower, limits.upper)
-    check = check_claim(claim, view.start)
-    if check.ok is False and close and any(objective.candidate.name in one.uses for one in field.candidates):
+    by_differences = any(objective.candidate.name in one.uses for one in field.candidates)
+    gained = not (passed or by_differences) and problem.at(problem.end) < problem.at(view.start)
+    points = [problem.end, view.start] if gained else [view.start]  # a wrong gradient shows best where it vanishes
+
+    def checked(factor: float) -> GradientCheck:
+        claim = Claim(lambda x: objective(x)[0], lambda x: field(x) / factor, limits.lower, limits.upper)
+        checks = [check_claim(claim, x) for x in points]
+        return next((check for check in checks if check.ok is False), checks[-1])
+
+    check = checked(factor)
+    if factor != 1 and not check.ok:
+        check, factor = checked(1.0), 1.0
+    check.message = check.message.partition(" With a model")[0]  # which a script cannot give
+    if check.ok is False and close and by_differences:
         return None, f"{field.name} takes differences, which are off by {check.error:.1g} of the gradient."
     if factor != 1 and check.ok and field.origin is not Origin.WRITTEN_OUT:
         effect = "only changes the length of a step" if factor > 0 else "turns it round"

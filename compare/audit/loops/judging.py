@@ -22,7 +22,6 @@ from ...verdicts.result import Judgement, Verdict
 from ..examination import Orders, near_miss
 from ..findings import Finding
 from .called import called_in
-from .candidates import Origin
 from .explanation import explain
 from .finding import LoopFinding
 from .gradient import check_gradient
@@ -90,7 +89,7 @@ def _solves(run: Run, names: Names, uses_library: bool) -> list[tuple[Run, Roles
                 return own  # what lies within is a line search
         else:
             anchor = roles.view.anchor
-            guessed = roles.support is Support.TREND or (not roles.objective and anchor.origin is Origin.WRITTEN_OUT)
+            guessed = roles.support is Support.TREND or not roles.objective
             own = [] if uses_library and guessed and not any(names) else [(run, roles)]
             if anchor.carried:
                 return own

@@ -91,7 +91,7 @@ class View:
     def __init__(self, anchor: Candidate, everyone: list[Candidate], state: State) -> None:
         self.anchor, self.course, self.n = anchor, Course(anchor, state), anchor.n
         self.start, self.last = self.course.start, anchor.points[-1]
-        self.size = max(max_norm(self.start), max_norm(self.course.iterates[:3][-1] - self.start)) or 1.0
+        self.size = max(max_norm(self.start), min(1.0, max_norm(self.last - self.start))) or 1.0
         self._random = np.random.default_rng(0)
         self.directions = np.eye(self.n) if self.n <= _DIRECTIONS else self._random.normal(size=(_DIRECTIONS, self.n))
         found = {other: anchor.index_of(other) for other in everyone}

@@ -103,15 +103,17 @@ class _Claim:
             return Support.STEPS
         if self.derivative:
             return Support.DERIVATIVE
+        is_penalty = value.candidate.changes is not None and any(
+            one.name in value.candidate.uses for one in view.aligned
+        )
+        if is_penalty:
+            return Support.TREND
         lengths = [float(np.linalg.norm(slope)) for slope in slopes]
         is_distance = np.ptp(lengths) <= 1e-6 * max(lengths)
         from_gradient = self.guess and any(value.candidate.uses & set(one.names) for one in self.guess.candidates)
         if value.candidate.tested or is_distance or from_gradient:
             return Support.NONE
-        is_penalty = value.candidate.changes is not None and any(
-            one.name in value.candidate.uses for one in view.aligned
-        )
-        if is_penalty or (self.guess and value.candidate.origin is not Origin.WRITTEN_OUT):
+        if self.guess and value.candidate.origin is not Origin.WRITTEN_OUT:
             return Support.TREND
         found = evidence.trend(view, value)
         shown = found < 0 or (found > 0 and value.candidate.origin >= Origin.CALLED_AFTER)
@@ -122,7 +124,9 @@ class _Claim:
         """In part or in whole, of something that may not be there."""
         view = self.view
         own = (field for field in view.fields if field.has(self.value))
-        return any(evidence.field_steers(view, field) for field in own) or evidence.is_root(view, self.value)
+        is_root = self.support < Support.STEPS and evidence.is_root(view, self.value)
+        has_gradient = view.n > 1 and self.derivative is not None
+        return is_root or (not has_gradient and any(evidence.field_steers(view, field) for field in own))
 
     def is_antiderivative_of(self, other: "_Claim") -> bool:
         return bool(self.derivative and self.derivative.has(other.value))
@@ -215,9 +219,7 @@ def _without_derivatives(claims: list[_Claim], names: Names) -> list[_Claim]:
         above = (other for other, field in derivatives if field.has(claim.value))
         return any(not claim.is_antiderivative_of(other) for other in above)
 
-    return [
-        claim for claim in left if not is_slope(claim) and (claim.support is Support.STEPS or not claim.is_derivative)
-    ]
+    return [claim for claim in left if not is_slope(claim) and not claim.is_derivative]
 
 
 def _choose(claims: list[_Claim]) -> _Claim | None:
