@@ -1,10 +1,14 @@
 """Are the verdicts right on models that we did not write?
 
-python benchmarks/trial.py FOLDER [NAME...] [--keep DIR] [--jobs N]
+python benchmarks/trial.py FOLDER [NAME...] [--keep DIR] [--jobs N] [--also starts|numeric ...]
 
 FOLDER holds .nl files and an optima.csv with the columns name and best_known. On each model the reference is earned,
 and the points at which real solvers stop are judged. Faults are counted by the plain arithmetic below, which knows
 nothing of twinopt's scales. --keep stores the solvers' points, which take most of the time, for the next trial.
+
+By default each point is judged again in two ways; --also names those that are wanted, if any.
+starts   with itself as the start, and with a start of 1e-30 in place of zeros. No pass may turn into an alarm, or back.
+numeric  on the model as an opaque Python function, where it has at most 20 variables.
 """
 
 import argparse
@@ -17,7 +21,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from solver_points import Stop, plain_ipopt, stops
+from solver_points import Stop, plain_ipopt, scipy_arguments, stops
 from threadpoolctl import threadpool_limits
 
 from twinopt.compare import judge, problem
@@ -28,13 +32,16 @@ VISIBLE = 1e-3  # a relative error in f that no reader would call a match
 BROKEN = 1e-5  # a breach, over the largest term of its row or over 1, that no reader would call feasible
 SAME = 1e-9  # a relative error in f, and a breach of ten times this, at which a tight solution must pass
 WORSE = 1e-4  # than optima.csv, over its value or over 1
+FEW = 20  # variables, up to which a model is also judged by differences
+ALARMS = ("inaccurate", "not-minimum", "infeasible")
 
 
 class Outcome(NamedTuple):
     name: str
     verdicts: Counter[str]
+    again: Counter[str]
     faults: list[tuple[str, str]]
-    seconds: tuple[float, float]  # of the reference, and of the slowest verdict
+    seconds: dict[str, float]
 
 
 def breach(nlp: Nlp, x: Any) -> float:
@@ -83,28 +90,76 @@ def points(nlp: Nlp, name: str, keep: Path | None) -> list[Stop]:
     return found
 
 
-def try_model(folder: Path, keep: Path | None, row: dict[str, str]) -> Outcome:
-    name, listed = row["name"], float(row["best_known"])
-    nlp, p = read(folder / f"{name}.nl"), problem(folder / f"{name}.nl")
-    begun = time.perf_counter()
+def described(stop: Stop, found: Any) -> str:
+    values = f"{found.objective:.10g} against {found.reference_objective:.10g}"
+    return f"{stop.solver}, {values}: {found.verdict}: {found.reason}"
+
+
+def from_other_starts(file: Path, nlp: Nlp, judged: list[tuple[Stop, Any]], outcome: Outcome) -> None:
+    """A reference from the point itself gets that one start, since 2,000 whole searches would take hours."""
+    tiny = problem(file, x0=np.where(nlp.x0 == 0, 1e-30, nlp.x0)) if (nlp.x0 == 0).any() else None
+    for stop, first in (pair for pair in judged if np.isfinite(pair[0].x).all()):
+        itself = problem(file, x0=stop.x)
+        if not itself.reference(starts=1).success:
+            itself = problem(file, x0=stop.x)
+        for how, p in [("itself", itself), *([("1e-30", tiny)] if tiny else [])]:
+            found = judge(p, stop.x)
+            outcome.again["other starts"] += 1
+            if (first.ok and found.verdict in ALARMS) or (found.ok and first.verdict in ALARMS):
+                outcome.faults.append(("turned", f"from {how}, {first.verdict} became {described(stop, found)}"))
+            elif found.verdict in ("undecided", "no-reference") and found.verdict != first.verdict:
+                outcome.faults.append(("left open", f"from {how}, {first.verdict} became {described(stop, found)}"))
+
+
+def by_differences(nlp: Nlp, best: float, judged: list[tuple[Stop, Any]], outcome: Outcome) -> None:
+    """The model's own evaluation takes no symbols, so it cannot be traced."""
+    given = scipy_arguments(nlp)
+    del given["jac"]
+    p = problem(**given)
     reference = p.reference()
-    seconds, slowest = time.perf_counter() - begun, 0.0
-    if not reference.success:
-        return Outcome(name, Counter(), [("no reference", reference.message)], (seconds, 0.0))
-    verdicts, faults = Counter[str](), []
-    if nlp.sense * (reference.objective - listed) > WORSE * max(1.0, abs(listed)):
-        faults.append(("worse reference", f"{reference.objective:.8g} against {listed:.8g}, {reference.status}"))
-    for stop in points(nlp, name, keep):
-        begun = time.perf_counter()
+    assert reference.evidence["basis"] == "numeric"
+    for stop, first in judged:
         found = judge(p, stop.x)
-        slowest = max(slowest, time.perf_counter() - begun)
-        verdicts[found.verdict] += 1
+        outcome.again["numeric"] += 1
+        with np.errstate(all="ignore"):
+            if fault(nlp, stop, found, reference.objective if reference.success else best) == "false pass":
+                outcome.faults.append(("numeric false pass", described(stop, found)))
+        if found.verdict != first.verdict:
+            kind = "numeric passes otherwise" if found.ok and first.ok else "numeric differs"
+            outcome.faults.append((kind, f"{first.verdict} became {described(stop, found)}"))
+
+
+def try_model(folder: Path, keep: Path | None, also: list[str], row: dict[str, str]) -> Outcome:
+    name, listed = row["name"], float(row["best_known"])
+    nlp, p = read(file := folder / f"{name}.nl"), problem(file)
+    outcome, begun = Outcome(name, Counter(), Counter(), [], {}), time.perf_counter()
+
+    def lap(part: str) -> None:
+        outcome.seconds[part] = time.perf_counter() - begun - sum(outcome.seconds.values())
+
+    reference = p.reference()
+    lap("reference")
+    if not reference.success:
+        return outcome._replace(faults=[("no reference", reference.message)])
+    if nlp.sense * (reference.objective - listed) > WORSE * max(1.0, abs(listed)):
+        outcome.faults.append(
+            ("worse reference", f"{reference.objective:.8g} against {listed:.8g}, {reference.status}")
+        )
+    judged = [(stop, judge(p, stop.x)) for stop in points(nlp, name, keep)]
+    for stop, found in judged:
+        outcome.verdicts[found.verdict] += 1
         with np.errstate(all="ignore"):
             kind = fault(nlp, stop, found, nlp.sense * reference.objective)
         if kind or found.verdict == "undecided":
-            values = f"{found.objective:.10g} against {reference.objective:.10g}"
-            faults.append((kind or "undecided", f"{stop.solver}, {values}: {found.verdict}: {found.reason}"))
-    return Outcome(name, verdicts, faults, (seconds, slowest))
+            outcome.faults.append((kind or "undecided", described(stop, found)))
+    lap("points")
+    if "starts" in also:
+        from_other_starts(file, nlp, judged, outcome)
+        lap("starts")
+    if "numeric" in also and nlp.n <= FEW:
+        by_differences(nlp, nlp.sense * reference.objective, judged, outcome)
+        lap("numeric")
+    return outcome
 
 
 def main() -> int:
@@ -113,22 +168,32 @@ def main() -> int:
     parser.add_argument("names", nargs="*")
     parser.add_argument("--keep", type=Path)
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--also", nargs="*", choices=["starts", "numeric"], default=["starts", "numeric"])
     given = parser.parse_args()
     with open(given.folder / "optima.csv", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["name"] in given.names or not given.names]
-    verdicts, faults = Counter[str](), Counter[str]()
+    verdicts, again, faults = Counter[str](), Counter[str](), Counter[str]()
     with multiprocessing.Pool(given.jobs, threadpool_limits, (1,)) as pool:
-        for outcome in pool.imap_unordered(partial(try_model, given.folder, given.keep), rows):
+        for outcome in pool.imap_unordered(partial(try_model, given.folder, given.keep, given.also), rows):
             verdicts += outcome.verdicts
+            again += outcome.again
             faults.update(kind for kind, _ in outcome.faults)
             for kind, detail in outcome.faults:
                 print(f"{outcome.name}: {kind}: {detail}", flush=True)
-            if sum(outcome.seconds) > 10:
-                print("{}: slow: reference {:.0f} s, a verdict {:.0f} s".format(outcome.name, *outcome.seconds))
+            if sum(outcome.seconds.values()) > 10:
+                print(f"{outcome.name}: slow:", ", ".join(f"{part} {s:.0f} s" for part, s in outcome.seconds.items()))
+
+    def counts(*kinds: str) -> str:
+        return "; ".join(f"{kind}: {faults[kind]}" for kind in kinds)
+
     print(f"{len(rows)} models, {verdicts.total()} points:", ", ".join(f"{n} {v}" for v, n in verdicts.most_common()))
-    kinds = ("false pass", "false rejection", "undecided", "no reference", "worse reference")
-    print("; ".join(f"{kind}: {faults[kind]}" for kind in kinds))
-    return int(bool(faults["false pass"] or faults["false rejection"]))
+    print(counts("false pass", "false rejection", "undecided", "no reference", "worse reference"))
+    print(f"{again['other starts']} verdicts from other starts:", counts("turned", "left open"))
+    print(
+        f"{again['numeric']} by differences:",
+        counts("numeric false pass", "numeric differs", "numeric passes otherwise"),
+    )
+    return int(any(faults[kind] for kind in ("false pass", "false rejection", "turned", "numeric false pass")))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,10 @@ from .result import Array
 
 BY_SIZE = "by-size"
 MAX_ITERATIONS = 3000
+_KINKED_SIZE, _KINKED_ITERATIONS = (
+    300,
+    100,
+)  # at a kink IPOPT never ends, and on a small model another method takes over
 _QUIET = {"option_file_name": "", "print_level": 0, "sb": "yes"}
 _STRICT = {
     "tol": 1e-10,  # a tighter one only fights rounding; Newton's method takes the point further afterwards
@@ -106,7 +110,7 @@ def choose(engine: str | None) -> str:
 
 def resolve(engine: str, nlp: Nlp) -> str:
     """CasADi's build of IPOPT has the faster linear solver, which tells on a large model."""
-    return engine if engine != BY_SIZE else "casadi" if nlp.large else "cyipopt"
+    return engine if engine != BY_SIZE else "casadi" if nlp.large and nlp.exact else "cyipopt"
 
 
 @cache
@@ -157,7 +161,11 @@ def ipopt(
     if np.count_nonzero(nlp.lbg == nlp.ubg) > np.count_nonzero(lower < upper):
         room = _ROOM * (1 + np.abs(np.nan_to_num(limits["lbg"], neginf=0.0)))
         limits |= {"lbg": limits["lbg"] - room, "ubg": limits["ubg"] + room}
+    if nlp.may_kink and not nlp.n + nlp.m > _KINKED_SIZE:
+        max_iter = min(max_iter, _KINKED_ITERATIONS)
     options: dict[str, Any] = _QUIET | {"max_iter": max_iter} | ({} if plain else _STRICT) | (_WARM if warm else {})
+    if not nlp.exact:  # a user's function need not be defined beyond its bounds
+        options["bound_relax_factor"] = 0.0
     if boost > 1:
         options["nlp_scaling_method"] = "none"
     if seconds < math.inf:
@@ -165,7 +173,7 @@ def ipopt(
     solver = _cyipopt if resolve(engine, nlp) == "cyipopt" else _casadi
     run = solver(nlp, z0 / sizes, _Units(scale, sizes, rows), limits, options)
     z, lam = np.clip(run.z * sizes, lower, upper), run.lam * np.r_[1 / sizes, rows] / (scale or 1.0)
-    return replace(run, z=z, lam=lam, z0=z0, max_iter=max_iter, relaxed=plain)
+    return replace(run, z=z, lam=lam, z0=z0, max_iter=max_iter, relaxed=plain and nlp.exact)
 
 
 def _casadi(nlp: Nlp, y0: Array, units: _Units, limits: dict[str, Array], options: dict[str, Any]) -> Run:

@@ -3,3 +3,7 @@
 
 class ModelError(ValueError):
     """The model is malformed or out of scope; the message names the cause."""
+
+
+class OutOfBudget(BaseException):
+    """Differences have taken all that they may. It is no Exception, since it passes through code that catches those."""

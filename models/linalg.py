@@ -1,4 +1,4 @@
-"""Sparse linear algebra that does not depend on the units of the variables."""
+"""Linear algebra that does not depend on the units of the variables. A matrix is an array, or sparse in CSR."""
 
 from collections.abc import Callable
 
@@ -12,18 +12,61 @@ from .result import Array, Matrix
 _SWEEPS = 12  # of Ruiz's scaling, each of which halves the spread of the exponents
 _REGULARIZATION = 1e-10  # rounding errors over this stay below a reference's accuracy
 _REFINEMENTS = 3
+SMALL = 120  # rows and columns together, up to which an array is faster than a sparse matrix
 
 
-def row_maxima(A: Matrix, values: Array | None = None) -> Array:
-    """The largest magnitude in each row of a CSR matrix, or of other values in its pattern."""
+def handy(A: Matrix) -> Matrix:
+    """The matrix in the form that is the faster at its size."""
+    if sum(A.shape) > SMALL:
+        return sparse.csr_array(A)
+    return A.toarray() if sparse.issparse(A) else A
+
+
+def entries(A: Matrix) -> Array:
+    return np.asarray(A.data if sparse.issparse(A) else A)
+
+
+def finite(A: Matrix) -> Matrix:
+    """A copy with zero for NaN and infinity."""
+    A = A.copy()
+    entries(A)[~np.isfinite(entries(A))] = 0.0
+    return A
+
+
+def larger(A: Matrix, B: Matrix) -> Matrix:
+    return A.maximum(B) if sparse.issparse(A) else np.maximum(A, B)
+
+
+def scale_rows(A: Matrix, factors: Array) -> Matrix:
+    """Zeros stay zeros, also where a factor is infinite."""
+    if not sparse.issparse(A):
+        return np.multiply(A, factors[:, None], out=np.zeros(A.shape), where=A != 0)
+    A = sparse.csr_array(A, copy=True)
+    np.multiply(A.data, np.repeat(factors, np.diff(A.indptr)), out=A.data, where=A.data != 0)
+    return A
+
+
+def diagonal(values: Array, like: Matrix) -> Matrix:
+    return sparse.diags_array(values, format="csr") if sparse.issparse(like) else np.diag(values)
+
+
+def column_maxima(A: Matrix) -> Array:
+    """The largest magnitude in each column."""
+    return row_maxima(sparse.csr_array(A.T)) if sparse.issparse(A) else np.abs(A).max(axis=0, initial=0.0)
+
+
+def row_maxima(A: Matrix) -> Array:
+    """The largest magnitude in each row of a CSR matrix."""
     out, filled = np.zeros(A.shape[0]), np.diff(A.indptr) > 0
     if A.nnz:
-        out[filled] = np.maximum.reduceat(np.abs(A.data if values is None else values), A.indptr[:-1][filled])
+        out[filled] = np.maximum.reduceat(np.abs(A.data), A.indptr[:-1][filled])
     return out
 
 
 def equilibrate(K: Matrix, units: Array | None = None) -> tuple[Matrix, Array]:
     """(DKD, d) for a symmetric K, with the largest entry of each row near 1: Ruiz's scaling, from d = `units`."""
+    if not sparse.issparse(K):
+        return _equilibrate_dense(K, units)
     K, d = sparse.csr_array(K, copy=True), np.ones(K.shape[0])
     rows = np.repeat(np.arange(d.size), np.diff(K.indptr))
 
@@ -45,8 +88,10 @@ def equilibrate(K: Matrix, units: Array | None = None) -> tuple[Matrix, Array]:
 
 def positive_definite(H: Matrix, margin: float) -> bool:
     """Whether the eigenvalues of the equilibrated H exceed `margin`, from the signs of D in LDLᵀ."""
-    if not np.isfinite(H.data).all():
+    if not np.isfinite(entries(H)).all():
         return False
+    if not sparse.issparse(H):
+        return bool(lapack.dpotrf(equilibrate(H)[0] - margin * np.eye(len(H)))[1] == 0)
     A = equilibrate(H)[0] - margin * sparse.eye_array(H.shape[0])
     diagonal = A.diagonal()
     if (2 * diagonal > abs(A).sum(axis=1)).all() or (diagonal <= 0).any():  # Gershgorin settles most cases
@@ -81,6 +126,13 @@ def _factorize(K: Matrix, shift: Array) -> Callable[[Array], Array]:
     return lambda b: lapack.dgetrs(lu, pivots, b)[0]
 
 
+def bordered(H: Matrix, J: Matrix, corner: Array) -> Matrix:
+    """[H Jᵀ; J diag(corner)]."""
+    if sparse.issparse(H):
+        return sparse.block_array([[H, J.T], [J, sparse.diags_array(corner, shape=(corner.size,) * 2)]], format="csr")
+    return np.block([[H, J.T], [J, np.diag(corner)]]) if corner.size else H
+
+
 class Saddle:
     """Solves [H Jᵀ; J −C], dense or sparse, with C = diag(softness) or zero. `units` is a first guess for its scaling.
 
@@ -89,12 +141,7 @@ class Saddle:
 
     def __init__(self, H: Matrix, J: Matrix, softness: Array | None = None, units: Array | None = None) -> None:
         self.n, m = H.shape[0], J.shape[0]
-        corner = np.zeros(m) if softness is None else -softness
-        if sparse.issparse(H):
-            K = sparse.block_array([[H, J.T], [J, sparse.diags_array(corner, shape=(m, m))]], format="csr")
-            self.K, self.d = equilibrate(K, units)
-        else:
-            self.K, self.d = _equilibrate_dense(np.block([[H, J.T], [J, np.diag(corner)]]), units)
+        self.K, self.d = equilibrate(bordered(H, J, np.zeros(m) if softness is None else -softness), units)
         self._nearly = _factorize(self.K, _REGULARIZATION * np.r_[np.ones(self.n), -np.ones(m)])
 
     def solve(self, a: Array, b: Array) -> tuple[Array, Array]:

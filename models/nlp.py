@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import casadi as ca
 import numpy as np
 
 from .cost import instructions
 from .errors import ModelError
-from .linalg import positive_definite
+from .linalg import SMALL, entries, positive_definite, scale_rows
 from .numeric import Numeric, embeds_solver
 from .result import Array, Matrix
 
+Model = TypeVar("Model", bound="Nlp")
 _KINKS = {ca.OP_FABS: "abs", ca.OP_FMAX: "max", ca.OP_FMIN: "min", ca.OP_IF_ELSE_ZERO: "if", ca.OP_SIGN: "sign"}
 _SEMIDEFINITE = -1e-12  # rounding can put a zero eigenvalue of the equilibrated Hessian this low
 _LARGE = 500  # variables and constraints
@@ -30,7 +32,10 @@ class Nlp:
     `starts` lists further starts; with None, a non-convex model gets seeded random ones.
     `quadratic` vouches that f is quadratic and g linear, where a call inside `function` hides that from CasADi.
     `alike` says that the controls are values of one function, and the states of another.
+    `original` is the user's own function, where this model was traced from it.
     """
+
+    exact: ClassVar[bool] = True  # its derivatives are
 
     function: Any  # z ↦ (f, g)
     x0: Array
@@ -45,6 +50,7 @@ class Nlp:
     starts: list[Array] | None = None
     quadratic: bool = False
     alike: bool = False
+    original: "Nlp | None" = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -116,7 +122,7 @@ class Nlp:
 
     @cached_property
     def solvers(self) -> dict[Any, Any]:
-        """CasADi's solvers of this model, by their options."""
+        """CasADi's solvers of this model by their options, and whatever else is built from it once."""
         return {}
 
     def f(self, z: Array) -> float:
@@ -138,6 +144,41 @@ class Nlp:
     def hessian(self, z: Array, lam: Any) -> Matrix:
         """∇²(f + λᵀg)."""
         return self.numeric[2].matrix(z, 1.0, 1.0, lam)
+
+    def slopes(self, z: Array) -> Matrix:
+        """The Jacobian, as an array where the model is small."""
+        return self.numeric[1].array(z, 1.0) if self.n + self.m <= SMALL else self.jacobian(z)
+
+    def curvatures(self, z: Array, lam: Any) -> Matrix:
+        """The Hessian, likewise."""
+        return self.numeric[2].array(z, 1.0, 1.0, lam) if self.n + self.m <= SMALL else self.hessian(z, lam)
+
+    def noise(self, z: Array) -> float:
+        """The noise in f beyond that of its arithmetic."""
+        return 0.0
+
+    def piece(self, z: Array, steps: Array) -> tuple[Array, Matrix]:
+        """The gradient and the Jacobian of the smooth piece that z lies on, if no kink is nearer than these steps."""
+        return self.gradient(z), self.slopes(z)
+
+    def smooth_at(self, z: Array) -> bool:
+        """Whether the derivatives at z can be trusted."""
+        return True
+
+    def underflows(self, z: Array) -> bool:
+        """NumPy reads the processor's flags after a ufunc, whatever code has set them."""
+        seen: list[object] = []
+        with np.errstate(all="ignore", under="call", call=lambda *fault: seen.append(fault)):
+            np.frompyfunc(lambda _: self.f(z), 1, 1)(0)
+        return bool(seen)
+
+    def budget(self, seconds: float | None = None) -> AbstractContextManager[None]:
+        """Within it, a model whose derivatives are costly raises OutOfBudget."""
+        return nullcontext()
+
+    @property
+    def may_kink(self) -> bool:
+        return bool(self.kinks) or not self.exact
 
     @cached_property
     def unused(self) -> Array:
@@ -176,8 +217,8 @@ class Nlp:
         Where the gradient vanishes, that 1% of the `sizes` away stands in for it.
         """
         with np.errstate(all="ignore"):
-            H = self.hessian(z, 0.0).tocoo()
-            slopes = np.abs(np.r_[sizes * self.gradient(z), 1e-2 * H.data * sizes[H.row] * sizes[H.col]])
+            H = entries(scale_rows(scale_rows(self.curvatures(z, 0.0), sizes).T, sizes)).ravel()
+            slopes = np.abs(np.r_[sizes * self.gradient(z), 1e-2 * H])
         slope = slopes[np.isfinite(slopes)].max(initial=0.0)
         return float(10 / slope) if slope > 1e-300 else 1.0
 
@@ -207,7 +248,7 @@ class Nlp:
         """The model's function, and all that it calls."""
         return [self.function, *self.function.find_functions()]
 
-    @property
+    @cached_property
     def kinks(self) -> list[str]:
         """The names of the model's operations that are not smooth."""
         written = (part for part in self._parts if part.is_a("SXFunction") or part.is_a("MXFunction"))
@@ -238,14 +279,18 @@ def assemble(z: Any, f: Any, g: Any = None, *, x0: Any = 0.0, **given: Any) -> N
         raise ModelError("the model's x must be a vector of distinct CasADi symbols") from None
     if function.has_free():
         raise ModelError(f"the model uses symbols that are not among its variables: {function.get_free()}")
-    n, m = z.numel(), g.numel()
+    return limited(Nlp, function, z.numel(), g.numel(), x0=x0, **given)
+
+
+def limited(kind: type[Model], function: Any, n: int, m: int, *, x0: Any, **given: Any) -> Model:
+    """A model of n variables and m constraints, with its limits checked."""
     wanted = {"lbx": (-np.inf, n), "ubx": (np.inf, n), "lbg": (-np.inf, m), "ubg": (np.inf, m)}
     limits: dict[str, Any] = {
         key: vector(key, given.pop(key, default), size) for key, (default, size) in wanted.items()
     }
     for side in limits.values():  # IPOPT's convention
         side[np.abs(side) >= 1e19] *= np.inf
-    nlp = Nlp(function, vector("x0", x0, n), **limits, **given)
+    nlp = kind(function, vector("x0", x0, n), **limits, **given)
     lower, upper = nlp.limits
     for i in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
         raise ModelError(f"{nlp.name(i)} has no room: its lower limit is {lower[i]:g}, its upper {upper[i]:g}")

@@ -42,7 +42,9 @@ class Numeric:
                 self._buffer.set_arg(i, values.data)
         if self._output.size:
             self._buffer.set_res(output, self._output.data)
+        self._shape = self._pattern.shape
         self._indices: tuple[Array, Array] | None = None
+        self._places: tuple[Array, Array] | None = None
 
     def __call__(self, *arguments: Any) -> Array:
         for values, argument in zip(self._inputs, arguments, strict=True):
@@ -74,6 +76,16 @@ class Numeric:
         """The row and the column of each nonzero."""
         rows, starts = self._compressed()
         return rows, np.repeat(np.arange(starts.size - 1, dtype=np.int32), np.diff(starts))
+
+    def array(self, *arguments: Any) -> Array:
+        """The output as a dense matrix."""
+        if self._places is None:
+            self._places = self.structure()
+        (i, j), out = self._places, np.zeros(self._shape)
+        out[i, j] = self(*arguments)
+        if self._triangle:
+            out[j, i] = out[i, j]
+        return out
 
     def matrix(self, *arguments: Any) -> Matrix:
         """The output as a sparse matrix."""

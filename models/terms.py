@@ -34,6 +34,8 @@ def term_gradients(nlp: Nlp, z: Array) -> Iterator[tuple[str, Array]]:
         own = np.isin(np.arange(nlp.n), nlp.controls)
         yield "the controls' own cost", nlp.gradient(z) * own
         yield "the states' cost", nlp.gradient(z) * ~own
+    if not nlp.exact:
+        return
     x = nlp.symbols["x"]
     terms = _summands(nlp.function.call([x], True, False)[0])
     texts, shapes = [str(term)[:_SHOWN] for term in terms], defaultdict[str, list[int]](list)

@@ -35,8 +35,8 @@ def test_the_pytest_example():
 
 def test_the_readme_shows_a_real_false_success(cli):
     checked = cli("check", ROOT / "examples/fit.py")
-    first = checked.out.partition(": it ")[0]
-    assert checked.status == 1 and "FALSE SUCCESS" in first and first in README
+    first = checked.out.partition("\n")[0]
+    assert checked.status == 1 and "WRONG" in first and first in README
 
 
 def test_the_readme_shows_a_real_diagnosis(cli):

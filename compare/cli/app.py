@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 app = typer.Typer(
     help="Is your hand-written solver, gradient or solution right, and if not, why?\n\n"
-    "A MODEL is a script, FILE.py:NAME, FILE.ipynb:NAME or FILE.nl. A script is run as Python, with your rights.\n\n"
+    "A MODEL is a script, FILE.py:NAME, FILE.ipynb:NAME, FILE.nl or FILE.m. Your code is run with your rights.\n\n"
     " Exit status: 0 fine, 1 a check failed, 2 bad input.",
     add_completion=False,
     rich_markup_mode=None,
@@ -35,7 +35,7 @@ Json = Annotated[bool, Option("--json", help="Print only JSON.")]
 Xtol = Annotated[float, Option(help="Relative tolerance in x.")]
 Ftol = Annotated[float, Option(help="Relative tolerance in the objective.")]
 Ctol = Annotated[float, Option(help="Relative tolerance in the constraints.")]
-X0 = Annotated[str | None, Option(metavar="1,2|FILE", help="The start; with it, FILE.py:NAME may be a NumPy function.")]
+X0 = Annotated[str | None, Option(metavar="1,2|FILE", help="The start; with it, a MODEL may be an objective function.")]
 Starts = Annotated[int | None, Option(help="IPOPT's starts for a reference. Default: as many as a budget allows.")]
 Loading = Annotated[float, Option(help="Seconds allowed for running a model's file.")]
 OUT = Path("twinopt-report")
@@ -75,7 +75,7 @@ def run(
 
 @app.command()
 def verify(
-    solver: Annotated[str, Argument(metavar="FILE.py:SOLVER", help="Your function.")],
+    solver: Annotated[str, Argument(metavar="FILE.py:SOLVER|FILE.m", help="Your function or class.")],
     problems: Problems = None,
     method: Methods = None,
     set_: Sweep = None,
@@ -150,7 +150,7 @@ def check(
 @app.command()
 def gradient(
     problem: Problem,
-    jac: Annotated[str, Argument(metavar="FILE.py:JAC", help="Your function, or a file with its values at --at.")],
+    jac: Annotated[str, Argument(metavar="FILE.py:JAC|FILE.m", help="Your function, or a file of its values at --at.")],
     set_: Set = None,
     at: Annotated[Path | None, Option(metavar="FILE", help="The point. Default: the problem's start.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE.png", help="Plot the error of a wrong gradient.")] = None,

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.solutions import read_solution
 from ..problems.pair import Pair
+from ..problems.points import point_in_file
 from ..problems.reference import reference_of
 from ..verdicts.judge import judge
 from ..verdicts.promises import Tolerances
+from ..verdicts.result import record_of
 from ..verdicts.saved_reference import save_reference
 from .shared import print_json, quiet
 
@@ -45,13 +46,13 @@ def _show_progress(starts: int, best: float) -> None:
 
 
 def check(p: Pair, solution: Path, engine: str | None, json: bool, tolerances: tuple[float, ...]) -> int:
-    x, note = read_solution(solution, p.n, p.names)
+    x, note = point_in_file(p, solution)
     if note:
         print(f"twinopt: {solution}: {note}", file=sys.stderr)
     with quiet():
         found = judge(p, x, engine=engine, **asdict(Tolerances(*tolerances)))
     if json:
-        print_json(asdict(found))
+        print_json(record_of(found))
     else:
         print(found)
     return 0 if found.ok else 1

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from twinopt.handwritten.linalg import DENSE_LIMIT, Array, Matrix
+from twinopt.models.linalg import handy
 
 if TYPE_CHECKING:
     from twinopt.models.nlp import Nlp
@@ -97,8 +98,12 @@ class _Functions:
     def gradient(self, z: Array) -> Array:
         return self.form.jac(z)
 
-    def jacobian(self, z: Array) -> Matrix:
-        return self.form.slack_jacobian(z)
+    def slopes(self, z: Array) -> Matrix:
+        return handy(self.form.slack_jacobian(z))
+
+    def noise(self, z: Array) -> float:
+        model = self.form.reduced
+        return 0.0 if model is None else model.nlp.noise(model.lift(z))
 
 
 def densified(matrix: Matrix) -> Matrix:

@@ -1,28 +1,36 @@
 """A confirmed minimum in the user's variables, with the scales that belong to it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from twinopt.handwritten.linalg import Array
-from twinopt.models.confirming.scales import PROBE, Scales, measure, with_sizes
+from twinopt.models.confirming.scales import NEARLY_ZERO, PROBE, Scales, measure, with_sizes
 
 from ..files.records import Record
+from .form import Form
 from .pair import Pair
 
 if TYPE_CHECKING:
     from twinopt.models.confirming.kkt import Point
 
 DEFAULT_FTOL = 1e-6
+# At its defaults IPOPT widens each limit by 1e-8, and its barrier keeps a variable up to 1e-4 from a limit that holds
+# it only weakly. These are the reach and the size at which the default tolerances allow twice that, and the most by
+# which the problem's own may be stretched to them.
+_IPOPTS_REACH, _REACH_STRETCH = 2e-2, 100.0
+_IPOPTS_SIZE, _SIZE_STRETCH = 2.0, 10.0
 
 
 @dataclass(frozen=True)
 class Minimum:
     """`f` is in the sense of a minimization.
 
-    slope  Σ|∂f/∂xᵢ|·sizeᵢ, which is not zero where a constraint holds the point
-    flat   the curvature vanishes in some direction, so other minimizers may lie next to it
+    slope    Σ|∂f/∂xᵢ|·sizeᵢ, which is not zero where a constraint holds the point
+    flat     the curvature vanishes in some direction, so other minimizers may lie next to it
+    range    how much f changes when the variables move by their sizes
+    descent  how much it changes on the way to the start; infinite where it is undefined there
     """
 
     x: Array
@@ -30,11 +38,13 @@ class Minimum:
     scales: Scales
     slope: float
     flat: bool
+    range: float
+    descent: float
 
     def errors(self, x: Array) -> Array:
-        """Each variable's relative error. One that has no scale is either right or infinitely far off."""
-        off = np.abs(x - self.x) / self.scales.sizes
-        return np.where(self.scales.unknown & (off > 0), np.inf, off)
+        """Each variable's relative error. One that has no scale is either as near zero, or infinitely far off."""
+        without_scale = np.where(np.abs(x) <= np.abs(self.x), 0.0, np.inf)
+        return np.where(self.scales.unknown, without_scale, np.abs(x - self.x) / self.scales.sizes)
 
     def distance(self, x: Array) -> float:
         return float(self.errors(x).max())
@@ -44,37 +54,33 @@ class Minimum:
         return max(0.0, abs(f - self.f) - self.scales.rounding)
 
     @property
-    def range(self) -> float:
-        """How much there was to gain. Slopes that were taken near a flat minimum foretell too little of it."""
-        scales = self.scales
-        return max(scales.range, min(scales.descent, scales.spread / PROBE**2)) if self.flat else scales.range
-
-    @property
     def objective_size(self) -> float:
-        """What the objective's error is divided by, so that a value which matches has an error below ftol."""
-        size = max(min(abs(self.f), self.range), DEFAULT_FTOL * self.range)
-        return size or abs(self.f) or float(np.finfo(float).tiny)
+        """What the objective's error is divided by: its value, or beside a large constant or zero, what was to gain."""
+        to_gain = min(self.descent, self.range) if self.descent > DEFAULT_FTOL * self.range else self.range
+        return max(min(abs(self.f), to_gain), DEFAULT_FTOL * to_gain) or abs(self.f) or float(np.finfo(float).tiny)
 
     def as_record(self) -> Record:
         return asdict(self)
 
     @classmethod
     def from_record(cls, record: Record) -> "Minimum":
-        def numbers(key: str) -> Array:
-            values = np.array(record["scales"][key], dtype=float)
-            return np.where(np.isnan(values), np.inf, values)  # JSON holds infinity as None
+        def numbers(values: object) -> Array:
+            found = np.array(values, dtype=float)
+            return np.where(np.isnan(found), np.inf, found)  # JSON holds infinity as None
 
-        sizes, reach, weights = map(numbers, ("sizes", "reach", "weights"))
-        descent, way, spread, rounding = (float(numbers(key)) for key in ("descent", "way", "spread", "rounding"))
-        scales = Scales(sizes, numbers("unknown") > 0, reach, weights, descent, way, spread, rounding)
-        return cls(np.array(record["x"], dtype=float), record["f"], scales, record["slope"], record["flat"])
+        given = {key: numbers(values) for key, values in record["scales"].items()}
+        borrowed, unknown, rounding = given["borrowed"] > 0, given["unknown"] > 0, float(given["rounding"])
+        scales = Scales(given["sizes"], borrowed, unknown, given["reach"], given["weights"], rounding)
+        range_, descent = (float(numbers(record[key])) for key in ("range", "descent"))
+        return cls(numbers(record["x"]), record["f"], scales, record["slope"], record["flat"], range_, descent)
 
 
 def minimum_at(pair: Pair, point: "Point", flat: bool) -> Minimum:
-    """A minimum of the symbolic model, in the user's variables."""
+    """A minimum of the model, in the user's variables."""
     controls = pair.reduced.controls
     x, sizes = point.z[controls], point.scales.known_sizes[controls]
-    return _minimum(pair, x, with_sizes(pair.exact_form().functions, x, sizes), flat)
+    scales = with_sizes(pair.exact_form().functions, x, sizes)
+    return _minimum(pair, x, replace(scales, borrowed=point.scales.borrowed[controls]), flat)
 
 
 def catalogue_minimum(pair: Pair, x: Array, flat: bool = False) -> Minimum:
@@ -83,6 +89,31 @@ def catalogue_minimum(pair: Pair, x: Array, flat: bool = False) -> Minimum:
 
 
 def _minimum(pair: Pair, x: Array, scales: Scales, flat: bool) -> Minimum:
-    form = pair.exact_form()
+    form, range_ = pair.exact_form(), scales.range
     with np.errstate(all="ignore"):
-        return Minimum(x, form.fun(x), scales, float(np.nansum(np.abs(form.jac(x)) * scales.sizes)), flat)
+        f, slope = form.fun(x), float(np.nansum(np.abs(form.jac(x)) * scales.sizes))
+
+        def change(y: Array) -> float:
+            return float(
+                np.nan_to_num(abs(form.fun(np.clip(y, form.lower, form.upper)) - f), nan=np.inf, posinf=np.inf)
+            )
+
+        if flat:  # the slopes near it foretell too little: for x⁴, less by PROBE²
+            range_ = min(max(range_, change(x + scales.known_sizes)), range_ / PROBE**2)
+        return Minimum(
+            x, f, scales if pair.alike else _with_slack(form, x, scales), slope, flat, range_, change(form.x0)
+        )
+
+
+def _with_slack(form: Form, x: Array, scales: Scales) -> Scales:
+    """Scales on which what IPOPT leaves at a limit is no fault."""
+    sizes, reach, unequal = scales.sizes, scales.reach, ~form.slacks(x)[1]
+    on_bound = np.minimum(x - form.lower, form.upper - x) <= NEARLY_ZERO * sizes
+    held = on_bound | (unequal.any() & (np.abs(x) <= NEARLY_ZERO * sizes))
+    return replace(
+        scales,
+        sizes=np.where(held, np.clip(_IPOPTS_SIZE, sizes, _SIZE_STRETCH * sizes), sizes),
+        reach=np.where(
+            np.r_[np.ones(x.size, bool), unequal], np.clip(_IPOPTS_REACH, reach, _REACH_STRETCH * reach), reach
+        ),
+    )

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar, cast
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from twinopt.models.reduced import Reduced
 
 T = TypeVar("T")
+Basis = Literal["symbolic", "numeric"]
 Differences = dict[str, dict[str, float]]  # by form, and by part of the problem
 
 
@@ -52,12 +54,33 @@ class Pair(ABC):
     def once(self, key: Hashable, make: Callable[[], T], again: bool = False) -> T:
         """What `make` gave for this key; `again` replaces it."""
         if again or key not in self._built:
-            self._built[key] = make()
+            made = make()  # which may start afresh
+            self._built[key] = made
         return cast(T, self._built[key])
 
     def forget(self) -> None:
         """Drop the warm starts of the state solves, so that no result depends on what was computed before."""
         self._forms.clear()
+
+    def start_afresh(self) -> None:
+        """Drop all that was built, the references too."""
+        self._built, self._forms = {}, {}
+
+    @property
+    def basis(self) -> Basis:
+        """Whether its derivatives are exact, or differences."""
+        return "symbolic"
+
+    def revise(self, *points: Array) -> bool:
+        """Go over to differences if the user's function is not its twin at one of these points; say whether it did."""
+        return False
+
+    def drop_twin(self) -> None:  # noqa: B027
+        """Go over to differences, where there is a user's function."""
+
+    def budget(self) -> AbstractContextManager[None]:
+        """Within it, differences raise OutOfBudget when they have taken all that one verdict may."""
+        return nullcontext()
 
     @property
     def form(self) -> Form:

@@ -11,6 +11,7 @@ from twinopt.handwritten.linalg import Array, Matrix
 from twinopt.models import Reference
 
 from ..errors import UsageError
+from ..usercode.octave import is_matlab
 from .catalogue.pair import CataloguePair
 from .form import Bounds, Constraint, densified
 from .pair import Pair
@@ -87,7 +88,8 @@ def problem(source: Any = None, /, **parameters: Any) -> Problem:
     `controls` (indices, names or the model's variables) puts the problem in reduced space.
 
     "script.py" is the model that the script hands to its solver. Without a model,
-    problem(fun=fun, x0=x0, args=(), bounds=None, constraints=()) traces one from NumPy functions.
+    problem(fun=fun, x0=x0, args=(), bounds=None, constraints=()) takes any Python function, and
+    problem("cost.m", x0=x0) a MATLAB one.
     """
     return source if isinstance(source, Problem) and not parameters else Problem(pair_of(source, **parameters))
 
@@ -98,6 +100,10 @@ def pair_of(source: Any, /, **parameters: Any) -> Pair:
         return _with_parameters(source._pair if isinstance(source, Problem) else source, parameters)
     if isinstance(source, str) and not is_file_name(source):
         return CataloguePair(source, **parameters)
+    if is_matlab(source):
+        from .matlab_files import from_matlab  # for the start-up time
+
+        return from_matlab(os.fspath(source), parameters)
     if isinstance(source, str | os.PathLike) and not os.fspath(source).lower().endswith(".nl"):
         from .python_files import from_python  # for the start-up time, as below
 
@@ -116,7 +122,7 @@ def pair_of(source: Any, /, **parameters: Any) -> Pair:
 
 
 def is_file_name(text: str) -> bool:
-    return text.lower().endswith((".nl", ".py", ".ipynb")) or ".py:" in text or ".ipynb:" in text
+    return text.lower().endswith((".nl", ".py", ".ipynb")) or ".py:" in text or ".ipynb:" in text or is_matlab(text)
 
 
 def _with_parameters(pair: Pair, parameters: dict[str, Any]) -> Pair:

@@ -68,7 +68,8 @@ def reference_of(pair: Pair, model: str | None = None, engine: str | None = None
         raise unknown(f"model of {pair.name}", chosen, pair.models)
 
     def earned() -> tuple[int | None, ScaledReference]:
-        return wanted.starts, _earn(pair, chosen, used, wanted)
+        basis, found = pair.basis, _earn(pair, chosen, used, wanted)
+        return wanted.starts, found if pair.basis == basis else _earn(pair, chosen, used, wanted)
 
     starts, found = pair.once(("reference", chosen, used), earned)
     return found if wanted.starts in (None, starts) else pair.once(("reference", chosen, used), earned, again=True)[1]
@@ -79,7 +80,7 @@ def _earn(pair: Pair, model: str, engine: str, effort: "Effort") -> ScaledRefere
     from twinopt.models.solving.reference import solve_nlp
 
     nlp = pair.nlp(model)
-    full, best = solve_nlp(nlp, engine, effort)
+    full, best, ends = solve_nlp(nlp, engine, effort)
     controls = np.arange(nlp.n) if nlp.controls is None else nlp.controls
     public = replace(
         full,
@@ -88,7 +89,7 @@ def _earn(pair: Pair, model: str, engine: str, effort: "Effort") -> ScaledRefere
         names=pair.names,
         minima=[(f, z[controls]) for f, z in full.minima],
     )
-    if best is None:
+    if pair.revise(*ends) or best is None:
         return ScaledReference(public, full.x, full.x)
     pair.model_form(model).take_branch(public.x, full.x)
     if why := _disagreement(pair, model, public, best.end.scales.sizes[controls]):
@@ -116,6 +117,8 @@ def restore(pair: Pair, public: Reference) -> ScaledReference:
         return ScaledReference(public, np.zeros(0), np.zeros(0), catalogue_minimum(pair, public.x, flat))
     from twinopt.models.confirming.kkt import survey  # for the start-up time: it imports CasADi
 
+    if public.evidence.get("basis") == "numeric":
+        pair.drop_twin()
     reduced = pair.reduced
     nlp, z = reduced.nlp, reduced.lift(public.x)
     lam = np.r_[np.zeros(nlp.n), public.multipliers]

@@ -1,14 +1,26 @@
 """A point under judgement: what is measured at it, and the figures that go with its verdict."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from twinopt.handwritten.linalg import Array
+from twinopt.models.confirming.scales import EPS
 
 from ..problems.minimum import Minimum
 from ..problems.pair import Pair
 from ..problems.reference import ScaledReference
-from .measures import measure_point
-from .promises import Tolerances, has_value, is_at, is_flat_towards, looks_like, same_value
+from .measures import Measures, measure_point
+from .promises import (
+    Tolerances,
+    gained_enough,
+    has_value,
+    is_at,
+    is_flat_towards,
+    looks_like,
+    off_beside_start,
+    same_value,
+)
 from .result import Judgement, Verdict
 
 _SHOWN = 5  # of the worst variables, and of the worst constraints
@@ -33,10 +45,12 @@ class Case:
         return bool(np.isfinite(self.f) and np.isfinite(self.measures.broken).all())
 
     @property
-    def slope(self) -> float:
-        """The fastest fall of f along one variable, beside the distance of f from the reference's."""
-        sizes = np.maximum(self.best.scales.sizes, np.abs(self.x))
-        return float(np.max(np.abs(self.measures.residual) * sizes) / abs(self.f - self.best.f))
+    def digits(self) -> int | None:
+        """Of the objective's range, above the noise that was measured at the reference."""
+        if self.p.basis == "symbolic":
+            return None
+        noise = max(self.best.scales.rounding, EPS * self.best.range)
+        return int(np.log10(max(self.best.range / noise, 1.0))) if self.best.range else int(-np.log10(EPS))
 
     @property
     def has_one_minimizer(self) -> bool:
@@ -52,15 +66,54 @@ class Case:
         return same_value(self.best, minimum, self.tol)
 
     def reaches(self, minimum: Minimum) -> bool:
-        return is_at(minimum, self.x, self.f, self.tol)
+        return is_at(minimum, self.x, self.f, self.tol) and not self.off_beside_start(minimum).any()
 
     def matches(self, minimum: Minimum) -> bool:
         """Whether the point has the minimum's value, though it is somewhere else."""
+        return self._has_value_of(minimum) and gained_enough(minimum, self.f, self.tol)
+
+    def _has_value_of(self, minimum: Minimum) -> bool:
         if not (self.p.flat and has_value(minimum, self.f, self.tol)):
             return False
         if self.is_best(minimum) and not has_value(self.best, self.f, self.tol):
             return False
         return is_flat_towards(minimum, self.x, self.f, self.tol, separable=not self.form.constraints)
+
+    def off_beside_start(self, minimum: Minimum) -> Array:
+        """The catalogue's variables share one size, which no start gainsays."""
+        start = np.clip(self.form.x0, self.form.lower, self.form.upper)
+        return np.asarray(off_beside_start(minimum, self.x, start, self.tol) & (not self.p.alike))
+
+    def doubt(self, minimum: Minimum) -> str | None:
+        """Why missing this minimum is no alarm: with another start, the point might have passed."""
+        if is_at(minimum, self.x, self.f, self.tol):
+            name = self.variable_name(int(np.argmax(self.off_beside_start(minimum))))
+            return f"{name} is right beside the size of the objective's other terms, but not beside its start"
+        if self._has_value_of(minimum):
+            return "its objective matches beside the size of its terms, but not beside what was to gain from the start"
+        off = minimum.errors(self.x) > self.tol.xtol
+        if off.any() and minimum.scales.borrowed[off].all():
+            moved = not np.array_equal(self.x, self.form.x0)
+            if not (moved and self.off_beside_start(minimum).any()):
+                name = self.variable_name(int(np.argmax(off)))
+                return f"{name} is zero at the minimizer, and nothing gives it a scale; start from an x0 further away"
+        return None
+
+    def alarm(self, verdict: Verdict, reason: str, *better: Array | None, target: Minimum | None = None) -> Judgement:
+        """The verdict with the first of these points that bears it out; without one, `undecided`."""
+        for y in (*better, self.best.x):
+            if y is not None and self._bears_out(y):
+                return replace(self.verdict(verdict, reason, target=target), witness=y.copy())
+        return self.verdict(Verdict.UNDECIDED, f"{reason}, but no feasible point was found lower", target=target)
+
+    def _bears_out(self, y: Array) -> bool:
+        """Whether y is feasible and lower, or where rounding hides that, has the smaller slope."""
+        f, there = self.form.fun(y), measure_point(self.form, y, self.best.scales, self.tol.xtol)
+        hidden = abs(f - self.f) <= self.best.scales.rounding and self._slope(there) < self._slope(self.measures)
+        return bool((f < self.f or hidden) and (there.relative <= self.tol.ctol).all())
+
+    def _slope(self, measures: Measures) -> float:
+        return float(np.abs(measures.residual * self.best.scales.sizes).max())
 
     def may_reach_twin_of(self, minimum: Minimum) -> bool:
         """Whether its value would do, if another minimizer of this one's value lay next to the point."""
@@ -97,6 +150,9 @@ class Case:
         rows = [int(i) for i in np.argsort(-measures.relative, kind="stable")[:_SHOWN] if measures.relative[i] > least]
         if not ok and self._is_reordered():
             reason += "; the minimizer has these same values in another order, so look at rows against columns"
+        if ok and self.digits is not None and 10.0**-self.digits > self.tol.ftol:
+            verdict, ok = Verdict.UNDECIDED, False
+            reason = f"it looks like a minimum, but the function is too noisy for ftol {self.tol.ftol:g}"
         if ok and self.reference.public.status == "local-only":
             reason += "; the reference is only local, since a better point was seen that could not be confirmed"
         return Judgement(
@@ -111,4 +167,7 @@ class Case:
             violation=float(measures.broken.max()),
             worst_variables=[(self.variable_name(i), float(self.x[i]), float(target.x[i])) for i in variables],
             worst_constraints=[(self._row_name(i), float(measures.broken[i])) for i in rows],
+            breach=self.breach,
+            basis=self.p.basis,
+            digits=self.digits,
         )

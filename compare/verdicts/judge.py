@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from twinopt.handwritten.linalg import Array
+from twinopt.models.errors import OutOfBudget
 
 from ..problems.minimum import Minimum, catalogue_minimum
 from ..problems.pair import Pair
@@ -13,14 +14,13 @@ from ..problems.problem import pair_of
 from ..problems.reference import ScaledReference, reference_of
 from .case import Case
 from .promises import Tolerances, has_value
+from .refutation import refuted
 from .result import Judgement, Verdict
 
 if TYPE_CHECKING:
     from .trail import Trail
 
 _EXACTLY_FEASIBLE = 1e-14  # a relative breach that is the rounding of one evaluation
-_CLEARLY_SLOPED = 1e-3  # of its weight: a variable along which f falls this fast is not at a minimum
-_ON_THE_WAY = np.r_[np.geomspace(1e-5, 0.02, 12), np.linspace(0.04, 0.98, 48)]  # close at first, for a narrow rim
 
 
 def judge(
@@ -45,10 +45,26 @@ def pass_verdict(
         return Judgement(
             Verdict.ERROR, f"the point is NaN or infinite in {np.count_nonzero(~np.isfinite(x))} of its entries"
         )
+    if reference.public.evidence.get("basis") == "numeric":
+        p.drop_twin()
     with np.errstate(all="ignore"):
-        if not reference.public.success:
-            return Judgement(Verdict.NO_REFERENCE, reference.public.message, False, p.sense * p.exact_form().fun(x))
-        return _decide(Case(p, reference, x, tolerances), engine)
+        found = None if p.revise(x) else _on_this_basis(p, reference, x, tolerances, engine)
+        if found is None or (found.witness is not None and p.revise(found.witness)):
+            return _on_this_basis(p, reference_of(p, None, engine), x, tolerances, engine)
+    return found
+
+
+def _on_this_basis(p: Pair, reference: ScaledReference, x: Array, tol: Tolerances, engine: str | None) -> Judgement:
+    found, f = reference.public, p.sense * p.exact_form().fun(x)
+    if not found.success:
+        lower = refuted(p, x, tol) if p.basis == "numeric" and found.status == "not-confirmed" else None
+        return lower or Judgement(Verdict.NO_REFERENCE, found.message, False, f, basis=p.basis)
+    try:
+        with p.budget():
+            return _decide(Case(p, reference, x, tol), engine)
+    except OutOfBudget as limit:
+        why = f"the limit of {limit} came before a verdict"
+        return refuted(p, x, tol) or Judgement(Verdict.UNDECIDED, why, False, f, found.objective, basis=p.basis)
 
 
 def _decide(case: Case, engine: str | None) -> Judgement:
@@ -76,11 +92,11 @@ def _at_stationary_point(case: Case, trail: "Trail") -> Judgement | None:
     for point in trail.stationary_points(case.tol.xtol):
         target = trail.in_users_terms(point, case.best.flat)
         if target.distance(case.x) <= case.tol.xtol:
-            found = trail.classify(point)
-            if found.minimum:
-                return _against(case, found.at)
-            why = f"it is stationary, but a saddle or a maximum: the curvature is {found.finding}"
-            return case.verdict(Verdict.NOT_MINIMUM, why)
+            end = trail.classify(point)
+            if end.minimum is not None:
+                return _against(case, end.minimum)
+            why = f"it is stationary, but a saddle, a maximum or a plateau: the curvature is {end.finding}"
+            return case.alarm(Verdict.NOT_MINIMUM, why, end.lower)
         if case.is_best(target) and (not case.best.flat or case.matches(target)):
             return _against(case, target)
     return None
@@ -90,24 +106,24 @@ def _by_descent(case: Case, trail: "Trail") -> Judgement:
     """Newton's method finds nothing nearby: the point is far from stationary, or its constraints are irregular."""
     if case.matches(case.best):
         return _value_only(case, case.best)
-    target, lower_value = trail.descend()
+    target, lower, _ = trail.descend()
     if target is None:
-        return _without_minimum(case, trail, lower_value)
+        return _without_minimum(case, trail, lower)
     if not case.reaches(target) and case.may_reach_twin_of(target):
         target = trail.with_value_nearby(target.f, case.tol.xtol) or target
     return _against(case, target)
 
 
-def _without_minimum(case: Case, trail: "Trail", lower_value: float | None) -> Judgement:
-    """The descent from the point confirmed nothing. `lower_value` is that of a feasible point below it."""
+def _without_minimum(case: Case, trail: "Trail", lower: Array | None) -> Judgement:
+    """The descent from the point confirmed nothing. `lower` is a feasible point downhill from it."""
     if case.may_reach_twin_of(case.best) and (twin := trail.with_value_nearby(case.best.f, case.tol.xtol)):
         return _against(case, twin)
     if case.below_reference:
-        if lower_value is not None or case.breach <= _EXACTLY_FEASIBLE:
+        if lower is not None or case.breach <= _EXACTLY_FEASIBLE:
             return _beats(case)
         return case.verdict(Verdict.UNDECIDED, "it is below the reference, but its small breach may account for that")
-    if lower_value is not None or case.slope > _CLEARLY_SLOPED:
-        return _inaccurate(case, case.best)
+    if lower is not None:
+        return _short_of(case, case.best, lower)
     why = "it is worse than the reference, and neither a minimum nor a lower point next to it could be confirmed"
     return case.verdict(Verdict.UNDECIDED, why)
 
@@ -135,47 +151,25 @@ def _value_only(case: Case, target: Minimum) -> Judgement:
 def _at_another_minimum(case: Case, target: Minimum) -> Judgement:
     if target.f < case.best.f:
         return case.verdict(Verdict.BEATS_REFERENCE, "it is a local minimum, and better than the reference", ok=True)
-    if _never_rises(case, target):
-        why = "it is stationary, but on a plateau: the objective never rises on the way to the reference"
-        return case.verdict(Verdict.NOT_MINIMUM, why)
     return case.verdict(Verdict.OTHER_MINIMUM, "it is a local minimum, but worse than the reference", ok=True)
 
 
-def _never_rises(case: Case, target: Minimum) -> bool:
-    """Whether the straight way to the reference is feasible and nowhere higher, as from a flat tail."""
-    reach = np.maximum(target.scales.reach, case.best.scales.reach)[case.x.size :]
-    for t in _ON_THE_WAY:
-        x = target.x + t * (case.best.x - target.x)
-        c, equal = case.form.slacks(x)
-        feasible = (np.where(equal, np.abs(c), -c) <= _EXACTLY_FEASIBLE * reach).all()
-        if not (feasible and case.form.fun(x) <= target.f + target.scales.rounding):
-            return False
-    return True
-
-
-def _short_of(case: Case, target: Minimum) -> Judgement:
+def _short_of(case: Case, target: Minimum, lower: Array | None = None) -> Judgement:
     """The point is no minimizer, and has no minimum's value."""
+    if (doubt := case.doubt(target)) is not None:
+        return case.verdict(Verdict.UNDECIDED, doubt, target=target)
     if case.f < target.f and case.breach > 0 and not has_value(target, case.f, case.tol):
         return case.infeasible("and only that makes it lower than the minimum")
     if case.below_reference:
         return _beats(case)
-    errors = target.errors(case.x)
-    if np.isinf(errors).any() and not (errors[np.isfinite(errors)] > case.tol.xtol).any():
-        name = case.variable_name(int(np.argmax(errors)))
-        why = f"{name} is zero at the start and at the minimizer, and nothing gives it a scale; give another start x0"
-        return case.verdict(Verdict.UNDECIDED, why, target=target)
-    return _inaccurate(case, target)
-
-
-def _beats(case: Case) -> Judgement:
-    why = "it is feasible and better than the reference, though not a minimum itself"
-    return case.verdict(Verdict.BEATS_REFERENCE, why)
-
-
-def _inaccurate(case: Case, target: Minimum) -> Judgement:
     same, distance = case.is_best(target), target.distance(case.x)
     where = "the minimizer" if same else f"another minimum, of value {case.p.sense * target.f:.8g}"
     why = f"it is {distance:.2g} from {where} (xtol {case.tol.xtol:g})"
     if distance <= case.tol.xtol:
         why = f"it is near {where}, but its objective is off by {target.gap(case.f) / target.objective_size:.2g}"
-    return case.verdict(Verdict.INACCURATE, why, target=target if same else None)
+    return case.alarm(Verdict.INACCURATE, why, target.x, lower, target=target if same else None)
+
+
+def _beats(case: Case) -> Judgement:
+    why = "it is feasible and better than the reference, though not a minimum itself"
+    return case.verdict(Verdict.BEATS_REFERENCE, why)

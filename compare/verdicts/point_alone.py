@@ -58,4 +58,4 @@ class PointAlone:
             why = f"the file holds no scale for {worst[0][0]}, which is zero; pass the model to load_reference"
             return Judgement(Verdict.UNDECIDED, why, x_error=error, worst_variables=worst)
         why = f"it is {error:.2g} from the saved minimizer (xtol {tol.xtol:g}), the only one known here"
-        return Judgement(Verdict.INACCURATE, why, x_error=error, worst_variables=worst)
+        return Judgement(Verdict.INACCURATE, why, x_error=error, worst_variables=worst, witness=best.copy())

@@ -4,12 +4,15 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+
 from twinopt.handwritten.linalg import Array
 from twinopt.models.confirming.scales import SAME_DIGITS
 
 from ..errors import UsageError
 from ..problems.minimum import DEFAULT_FTOL, Minimum
 
+_WARM = 1e3  # a start whose value is within three digits of matching says nothing of what there was to gain
 _FLAT_SHARE = 1e-2  # of the rise that a well-scaled problem has at the same distance: less than that is flat
 
 
@@ -45,12 +48,31 @@ def looks_like(minimum: Minimum, f: float, tol: Tolerances) -> bool:
 
 
 def has_value(minimum: Minimum, f: float, tol: Tolerances) -> bool:
-    """Whether f matches as a person would read it: to its digits, or beside D where the minimum is zero."""
-    scales = minimum.scales
-    readable = max(tol.ftol * abs(minimum.f), tol.ftol**2 * min(scales.descent, minimum.range))
-    started_here = scales.way <= tol.xtol or scales.descent <= scales.rounding
-    to_gain = scales.spread if started_here else scales.descent  # so that a constant in f buys nothing
-    return minimum.gap(f) <= min(readable, tol.ftol * to_gain)
+    """Whether f matches as a person would read it: to its digits, or beside the range where the minimum is zero."""
+    return minimum.gap(f) <= _allowance(minimum, minimum.range, tol)
+
+
+def _allowance(minimum: Minimum, to_gain: float, tol: Tolerances) -> float:
+    """A constant in f buys nothing."""
+    zero = abs(minimum.f) <= DEFAULT_FTOL**3 * minimum.range + minimum.scales.rounding
+    return min(max(tol.ftol * abs(minimum.f), tol.ftol**2 * to_gain if zero else 0.0), tol.ftol * to_gain)
+
+
+def gained_enough(minimum: Minimum, f: float, tol: Tolerances) -> bool:
+    """Whether f also matches beside the way from the start; or from a warm start, beside its value and 1."""
+    warm = minimum.descent <= _WARM * _allowance(minimum, minimum.range, tol) + minimum.scales.rounding
+    in_own_units = warm * tol.ftol * max(abs(minimum.f), 1.0)
+    return minimum.gap(f) <= max(_allowance(minimum, minimum.descent, tol), in_own_units)
+
+
+def off_beside_start(minimum: Minimum, x: Array, x0: Array, tol: Tolerances) -> Array:
+    """True for each variable that is visibly off: beside its value, its way from the start, and 1.
+
+    Only this rule and the one above know the start and the user's units. They can only make a verdict `undecided`.
+    """
+    way = np.abs(x0 - minimum.x)
+    visible = np.abs(x - minimum.x) > tol.xtol * np.maximum(np.maximum(way, np.abs(minimum.x)), 1.0)
+    return np.asarray(visible & (way > tol.xtol))
 
 
 def is_flat_towards(minimum: Minimum, x: Array, f: float, tol: Tolerances, separable: bool) -> bool:
@@ -65,15 +87,11 @@ def is_flat_towards(minimum: Minimum, x: Array, f: float, tol: Tolerances, separ
         return False
     if minimum.flat or not separable:
         return True
-    off = errors > tol.xtol
-    own_weight = minimum.scales.weights[off].sum()
-    if not minimum.x[off].any():  # their scales are borrowed, perhaps from a start of 1e-30
-        own_weight = max(own_weight, tol.ftol**3 * minimum.range)
-    return bool(gap <= tol.ftol * max(abs(minimum.f), own_weight))
+    return bool(gap <= tol.ftol * max(abs(minimum.f), minimum.scales.weights[errors > tol.xtol].sum()))
 
 
 def same_value(best: Minimum, other: Minimum, tol: Tolerances) -> bool:
-    """Whether two confirmed minima have one value. A stiff variable, which makes D large, excuses no difference."""
+    """Whether two confirmed minima have one value. A stiff variable excuses no difference."""
     gap = best.gap(other.f)
     if gap <= other.scales.rounding + SAME_DIGITS * min(other.slope, best.slope):
         return True

@@ -1,8 +1,12 @@
 """The verdicts, and what `judge` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import InitVar, asdict, dataclass, field
 from enum import StrEnum
 from math import nan
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from twinopt.handwritten.linalg import Array
 
 
 class Verdict(StrEnum):
@@ -28,7 +32,7 @@ MEANINGS = {
     Verdict.VALUE_ONLY: "the objective matches and the point does not: a flat or ill-posed problem",
     Verdict.OTHER_MINIMUM: "a true local minimum, worse than the reference",
     Verdict.BEATS_REFERENCE: "feasible and better: the reference was only local",
-    Verdict.NOT_MINIMUM: "stationary, but a saddle or a maximum",
+    Verdict.NOT_MINIMUM: "stationary, but a saddle, a maximum or a plateau",
     Verdict.INACCURATE: "feasible, not there yet",
     Verdict.INFEASIBLE: "breaks a bound or a constraint",
     Verdict.UNDECIDED: "the evidence does not decide; no pass, and no false success",
@@ -47,6 +51,10 @@ class Judgement:
     stationarity, violation   absolute: the largest entry of the Lagrangian's gradient, and the largest breach
     worst_variables           (name, value, value at the minimizer), the furthest first
     worst_constraints         (name, amount by which it is broken), bounds among them
+    breach                    the largest breach over the size of its constraint's terms, which ctol bounds
+    basis                     "symbolic" with exact derivatives, and "numeric" with differences
+    digits                    on the numeric basis, those of the objective that stand above its noise
+    witness                   with `inaccurate` and `not-minimum`, a feasible point that is better
     """
 
     verdict: Verdict
@@ -60,6 +68,16 @@ class Judgement:
     violation: float = nan
     worst_variables: list[tuple[str, float, float]] = field(default_factory=list)
     worst_constraints: list[tuple[str, float]] = field(default_factory=list)
+    breach: float = nan
+    basis: str = "symbolic"
+    digits: int | None = None
+    if TYPE_CHECKING:
+        witness: Array | None = None
+    else:  # no field, so that asdict gives plain data
+        witness: InitVar[Any] = None
+
+        def __post_init__(self, witness):
+            self.witness = witness
 
     def _repr_markdown_(self) -> str:
         first, *rest = str(self).splitlines()
@@ -77,4 +95,11 @@ class Judgement:
         lines += [
             f"  {name} is {value:.8g}, and {best:.8g} at the minimizer" for name, value, best in self.worst_variables
         ]
+        if self.digits is not None:
+            lines.append(f"  judged by differences; {self.digits} digits of the objective stand above its noise")
         return "\n".join(lines)
+
+
+def record_of(found: Judgement) -> dict[str, Any]:
+    """What --json prints of it."""
+    return asdict(found) | {"witness": found.witness}

@@ -24,6 +24,7 @@ from ..problems.points import read_point
 from ..problems.problem import is_file_name, pair_of
 from ..problems.reference import public_reference, reference_of, restore
 from ..usercode import code
+from ..usercode.octave import is_matlab
 from .judge import pass_verdict
 from .point_alone import PointAlone
 from .promises import Tolerances
@@ -102,7 +103,8 @@ def load_reference(path: str | Path, model: Any = None) -> SavedReference:
         raise UsageError(f"{path} is damaged: {summary(error)}") from None
     if not (isinstance(found.objective, float) and np.isfinite([found.objective, *found.x.ravel()]).all()):
         raise UsageError(f"{path} is damaged: its objective and x must be finite numbers")
-    again = parameters if isinstance(model, str) and (model == name or (is_file_name(model) and ":" in model)) else {}
+    named = isinstance(model, str) and (model == name or is_matlab(model) or (is_file_name(model) and ":" in model))
+    again = parameters if named else {}
     p = pair_of(model, **again) if model is not None else pair_of(name, **parameters) if own else None
     if p is not None:
         if p.n != found.x.size or _has_changed(p, found.x, probes, record["version"]):
@@ -129,7 +131,7 @@ def _judge_on(p: Pair | None, found: Reference) -> Callable[[Array, Tolerances],
 
 
 def _digest(file: Path) -> str:
-    parts = code.sources(file) if file.suffix in code.SUFFIXES else {"": file.read_bytes()}
+    parts = code.sources(file) if file.suffix in (*code.SUFFIXES, ".m") else {"": file.read_bytes()}
     return hashlib.sha256(b"".join(parts[name].replace(b"\r\n", b"\n") for name in sorted(parts))).hexdigest()
 
 

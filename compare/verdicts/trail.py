@@ -1,4 +1,4 @@
-"""Where a point leads: Newton's method and IPOPT, started from it on the symbolic model."""
+"""Where a point leads: Newton's method and IPOPT, started from it on the model."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from twinopt.handwritten.linalg import Array
-from twinopt.models.confirming.curvature import examine, undercuts
+from twinopt.models.confirming.curvature import Curvature, examine, holding, refute, undercuts
 from twinopt.models.confirming.kkt import FEASIBLE, Point
-from twinopt.models.confirming.local import confirm
+from twinopt.models.confirming.local import Local, confirm, past_kinks
 from twinopt.models.confirming.newton import newton, with_multipliers
 from twinopt.models.confirming.scales import with_sizes
-from twinopt.models.engines import ipopt
+from twinopt.models.engines import Run, ipopt
 
 from ..problems.minimum import Minimum, minimum_at
 from ..problems.pair import Pair
@@ -24,19 +24,12 @@ _FEWEST_ITERATIONS = 100  # which a degenerate minimum may need from next to it
 _SHARP = 1e3  # a factor for f, so that the barrier leaves no trace in a value that is compared
 
 
-class Stationary(NamedTuple):
-    """A KKT point, and whether it is a minimum. `finding` is about its curvature."""
-
-    at: Minimum
-    minimum: bool
-    finding: str
-
-
-class Descent(NamedTuple):
-    """IPOPT's run: the minimum that it confirmed, if any, and else the lowest feasible value that it reached."""
+class End(NamedTuple):
+    """The minimum that a trail ends in; else perhaps a feasible point downhill, and the `finding` against one."""
 
     minimum: Minimum | None
-    lower_value: float | None
+    lower: Array | None = None
+    finding: str = ""
 
 
 class Trail:
@@ -64,26 +57,50 @@ class Trail:
         for near in (xtol, _ON_LIMIT):
             if not np.array_equal(form := self.start.active(near), tried):
                 tried, start = form, with_multipliers(self.start, near)
-                if (point := newton(start, near, max(_NEWTON_RADIUS, 10 * xtol), self.hint)) is not None:
+                point = newton(start, near, max(_NEWTON_RADIUS, 10 * xtol), self.hint)
+                if point is not None and self.nlp.smooth_at(point.z):
                     yield point
 
     def in_users_terms(self, point: Point, flat: bool) -> Minimum:
         self.reduced.lift(point.z[self.reduced.controls], near=point.z)
         return minimum_at(self.p, point, flat)
 
-    def classify(self, point: Point) -> Stationary:
+    def classify(self, point: Point) -> End:
         """A flat point with the reference's value needs no search round it: the reference has had one."""
         as_good = abs(point.f - self.reference.best.f) <= point.negligible and self.reference.best.flat
-        curvature = examine(point, self.engine, search=not as_good)
-        return Stationary(self.in_users_terms(point, curvature.flat), curvature.minimum, curvature.finding)
+        return self._end(point, examine(point, self.engine, search=not as_good))
 
-    def descend(self) -> Descent:
-        run = ipopt(self.nlp, self.z, self.engine, scales=self.start.scales, max_iter=self._patience, warm=True)
-        local = confirm(self.nlp, run, self.engine, self.hint, known=self.reference.best.f)
+    def _end(self, point: Point, curvature: Curvature) -> End:
+        """A minimum that is worse than the reference must also rise on the way there."""
+        if curvature.minimum and curvature.flat and point.f > self.reference.best.f + point.negligible:
+            curvature = refute(point, holding(point), self.reference.z - point.z) or curvature
+        if curvature.minimum:
+            return End(self.in_users_terms(point, curvature.flat))
+        return End(None, None if curvature.lower is None else curvature.lower[self.reduced.controls], curvature.finding)
+
+    def descend(self) -> End:
+        """Where there may be kinks, IPOPT comes second, since from a minimum at one it would wander off."""
+        known, local = self.reference.best.f, None
+        if self.nlp.kinks or self._rough():
+            here = Run(self.z, self.start.lam, "Solve_Succeeded", 0, (0, 0, 0), z0=self.z)
+            local = past_kinks(self.nlp, here, self.engine, self.hint, known)
+        if local is None or not local.confirmed:
+            run = ipopt(self.nlp, self.z, self.engine, scales=self.start.scales, max_iter=self._patience, warm=True)
+            local = confirm(self.nlp, run, self.engine, self.hint, known=known)
         if local.confirmed:
-            return Descent(self.in_users_terms(local.end, local.flat), local.end.f)
-        lower = local.outcome == "unbounded" or (local.feasible and undercuts(local.end, self.start))
-        return Descent(None, local.end.f if lower else None)
+            return self._end(local.end, Curvature(True, local.finding, local.flat))
+        return End(None, self._lower(local))
+
+    def _rough(self) -> bool:
+        return not (self.nlp.smooth_at(self.z) and self.nlp.smooth_at(self.reference.z))
+
+    def _lower(self, local: Local) -> Array | None:
+        """IPOPT's end, or else that of the steepest way down from the point."""
+        if local.outcome == "unbounded" or (local.feasible and undercuts(local.end, self.start)):
+            return np.asarray(local.end.z[self.reduced.controls])
+        p = with_multipliers(self.start, _ON_LIMIT)
+        found = refute(p, holding(p), -p.gradient * p.scales.sizes / (np.abs(p.gradient).max() or 1.0))
+        return None if found is None or found.lower is None else found.lower[self.reduced.controls]
 
     def with_value_nearby(self, value: float, xtol: float) -> Minimum | None:
         """A feasible point of a minimum's value within xtol. That is a minimizer, however irregular the constraints."""

@@ -7,12 +7,14 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ..engines import ipopt
-from ..linalg import Saddle, equilibrate, positive_definite
-from ..result import Array
+from ..linalg import Saddle, bordered, diagonal, equilibrate, positive_definite
+from ..result import Array, Matrix
 from .kkt import FEASIBLE, Point
+from .refute import BREACH_MARGIN, Walk, directions, on_plateau
 
 _DENSE = 700  # up to this many free variables the reduced Hessian is formed
 _POSITIVE, _NEGATIVE = 1e-11, -1e-7  # for eigenvalues of the equilibrated Hessian; between them it counts as flat
+_BY_DIFFERENCES = 1e-7  # the least positive one that differences can vouch for. They vouch for no negative one
 _AT_LIMIT = 1e-9  # Newton's method ends on its limits, so only rounding parts an active row from its own
 _HOLDING = 1e-7  # a multiplier with a smaller share of the forces may be zero, and then its limit holds nothing
 _HAIR = 1e-6  # beyond the point's own error, and too short for a smooth curvature to change
@@ -21,7 +23,6 @@ _NEIGHBOURHOOD = 0.05  # of each variable's size: where a lower point is looked 
 _APART = 1e-3  # a lower point that is nearer than this only improves on the point's own error
 _SEARCH_ITERATIONS = 200
 _FEW = 100  # variables, up to which three random directions are searched instead of one
-_BREACH_MARGIN = 10  # multipliers price a breach only to first order
 
 
 class Curvature(NamedTuple):
@@ -36,24 +37,47 @@ class Curvature(NamedTuple):
 def examine(p: Point, engine: str, search: bool = True) -> Curvature:
     """Test the Lagrangian's Hessian along the directions that keep the active constraints.
 
-    Without `search`, a point at which that is flat counts as a minimum.
+    Without `search`, a point that no step refutes counts as a minimum, whatever its curvature.
     """
     nlp = p.nlp
-    if nlp.convex:
-        return Curvature(
-            True, "convex: the Hessian is constant and positive semidefinite", flat=not nlp.strictly_convex
-        )
-    held = (nlp.limits[0] == nlp.limits[1]) | (p.strength(p.lam) > _HOLDING)
+    convex = Curvature(True, "convex: the Hessian is constant and positive semidefinite", not nlp.strictly_convex)
+    if nlp.convex and nlp.original is None:
+        return convex
+    held = holding(p)
     least, direction = _least_curvature(p, held)
-    if least > _POSITIVE and _stays_positive(p, held):
+    if (refuted := refute(p, held, direction)) is not None:
+        return refuted
+    if nlp.convex:
+        return convex
+    if least > _positive(p) and _stays_positive(p, held):
         return Curvature(True, "positive in every feasible direction")
     loosely_held = ((p.active(_AT_LIMIT) != 0) & ~held).any()
-    if least < _NEGATIVE and not loosely_held and not _degenerate(p, held, direction):
+    if search and nlp.exact and least < _NEGATIVE and not loosely_held and not _degenerate(p, held, direction):
         return Curvature(False, "negative in a feasible direction", lower=p.z + _NEIGHBOURHOOD / 2 * direction)
     lower = _lower_neighbour(p, engine, direction) if search else None
     if lower is not None:
         return Curvature(False, "flat or negative, and lower feasible points lie next to it", lower=lower)
     return Curvature(True, f"flat in some direction; IPOPT found nothing lower within {_NEIGHBOURHOOD:.0%}", flat=True)
+
+
+def holding(p: Point) -> Array:
+    """True for each entry of (z, g(z)) that its limit holds."""
+    return np.asarray((p.nlp.limits[0] == p.nlp.limits[1]) | (p.strength(p.lam) > _HOLDING))
+
+
+def refute(p: Point, held: Array, *first: Array) -> Curvature | None:
+    """What speaks against a minimum at p, by f's own values along these directions and others."""
+    try:
+        lower = Walk(p, held).lower_point(directions(p, first))
+    except RuntimeError:  # a singular system
+        return None
+    if lower is not None:
+        return Curvature(False, "such that the objective falls from there without rising first", lower=lower)
+    return Curvature(False, "zero only because a term has underflowed") if on_plateau(p, held) else None
+
+
+def _positive(p: Point) -> float:
+    return _POSITIVE if p.nlp.exact else _BY_DIFFERENCES
 
 
 def _stays_positive(p: Point, held: Array) -> bool:
@@ -64,13 +88,13 @@ def _stays_positive(p: Point, held: Array) -> bool:
     if n > _COSTLY and _same_diagonal(p, move):
         return True
     beside = (p.moved_to(p.z + d, p.lam) for d in (move, -move))
-    return all(_least_curvature(q, held)[0] > _POSITIVE for q in beside if q.finite)
+    return all(_least_curvature(q, held)[0] > _positive(p) for q in beside if q.finite)
 
 
 def _same_diagonal(p: Point, move: Array) -> bool:
     """Whether no diagonal entry of the Hessian changes by half, those that are small beside the rest aside."""
     here = p.H.diagonal()
-    there = p.nlp.hessian(p.z + move, p.lam[p.nlp.n :]).diagonal()
+    there = p.nlp.curvatures(p.z + move, p.lam[p.nlp.n :]).diagonal()
     return bool((np.abs(there - here) <= 0.5 * np.abs(here) + _APART * np.median(np.abs(here))).all())
 
 
@@ -90,19 +114,19 @@ def _least_curvature(p: Point, held: Array) -> tuple[float, Array]:
     n, sizes = p.nlp.n, p.scales.sizes
     direction = np.zeros(n)
     free = ~held[:n] & ~p.nlp.unused
-    S, R = sparse.diags_array(sizes[free]), sparse.diags_array(1 / p.scales.reach[n:][held[n:]])
+    S, R = diagonal(sizes[free], p.H), diagonal(1 / p.scales.reach[n:][held[n:]], p.H)
     H, J = p.objective_scale * (S @ p.H[free][:, free] @ S), R @ p.J[held[n:]][:, free] @ S
     k = H.shape[0]
-    if k == 0 or positive_definite(H, _POSITIVE):
+    if k == 0 or positive_definite(H, _positive(p)):
         return np.inf, direction
-    K, units = equilibrate(sparse.block_array([[H, J.T], [J, None]], format="csr"))
+    K, units = equilibrate(bordered(H, J, np.zeros(J.shape[0])))
     least, v = (_by_null_space if k <= _DENSE else _by_lanczos)(K[:k, :k], K[k:, :k])
     direction[free] = units[:k] * v
     return least, sizes * direction / (np.abs(direction).max() or 1.0)
 
 
-def _by_null_space(H: sparse.csr_array, J: sparse.csr_array) -> tuple[float, Array]:
-    Z = linalg.null_space(J.toarray()) if J.shape[0] else np.eye(H.shape[0])
+def _by_null_space(H: Matrix, J: Matrix) -> tuple[float, Array]:
+    Z = linalg.null_space(J.toarray() if sparse.issparse(J) else J) if J.shape[0] else np.eye(H.shape[0])
     if not Z.size:
         return np.inf, np.zeros(H.shape[0])
     values, vectors = linalg.eigh(Z.T @ (H @ Z), subset_by_index=[0, 0])
@@ -144,5 +168,5 @@ def _lower_neighbour(p: Point, engine: str, direction: Array) -> Array | None:
 
 def undercuts(q: Point, p: Point) -> bool:
     """Whether q is lower than p by more than rounding and the breaches of the two can explain."""
-    bought = _BREACH_MARGIN * (np.abs(p.lam) + np.abs(q.lam)) @ (q.violation + p.violation)
+    bought = BREACH_MARGIN * (np.abs(p.lam) + np.abs(q.lam)) @ (q.violation + p.violation)
     return bool(p.f - q.f > p.negligible + bought)

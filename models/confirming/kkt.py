@@ -6,16 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..linalg import Saddle, row_maxima
+from ..linalg import Saddle, column_maxima, diagonal, entries, scale_rows
 from ..nlp import Nlp
 from ..result import Array, Matrix
-from .scales import EPS, SAME_DIGITS, Scales, measure
+from .scales import EPS, NEARLY_ZERO, SAME_DIGITS, Scales, measure
 
 TOLERANCE = 1e-6  # for each residual, relative to the terms that cancel in it
 FEASIBLE = 1e-9  # a relative breach that may be rounding. Only such a point is evidence against a reference
 _SAME_RANGE = 1e-14  # the same for a value near zero, as a share of the objective's range
 _LAST_DIGITS = 1e-13  # of f, below which IPOPT cannot balance a force against its barrier
-_SMALL = 100  # variables and constraints, up to which dense matrices are the faster
 _NOISE_MARGIN = 100  # one random sample of the rounding error may fall this far short of it
 _STEP_MARGIN = 10  # at a flat minimum, as of x⁴, Newton's step covers only a part of the way
 
@@ -32,7 +31,10 @@ class Point:
     def __post_init__(self) -> None:
         nlp, z = self.nlp, self.z
         self.f, self.c = nlp.f(z), nlp.rows(z)
-        self.gradient, self.J, self.H = nlp.gradient(z), nlp.jacobian(z), nlp.hessian(z, self.lam[nlp.n :])
+        self.gradient, self.J = nlp.gradient(z), nlp.slopes(z)
+        if not self.gradient.any():  # as without an objective: the multipliers have nothing to balance
+            self.lam = np.zeros(self.lam.size)
+        self.H = nlp.curvatures(z, self.lam[nlp.n :])
 
     def moved_to(self, z: Array, lam: Array) -> "Point":
         """A point nearby, on the same scales."""
@@ -43,12 +45,15 @@ class Point:
 
     @property
     def finite(self) -> bool:
-        return all(np.isfinite(v).all() for v in (self.f, self.c, self.lam, self.gradient, self.J.data, self.H.data))
+        values = self.f, self.c, self.lam, self.gradient, entries(self.J), entries(self.H)
+        return all(np.isfinite(v).all() for v in values)
 
     @cached_property
     def A(self) -> Matrix:
         """The Jacobian of (z, g(z))."""
         n, J = self.nlp.n, self.J
+        if not sparse.issparse(J):
+            return np.vstack([np.eye(n), J])
         parts = np.r_[np.ones(n), J.data], np.r_[np.arange(n), J.indices], np.r_[np.arange(n), n + J.indptr]
         return sparse.csr_array(parts, shape=(n + self.nlp.m, n))
 
@@ -73,9 +78,8 @@ class Point:
 
     def strength(self, lam: Array) -> Array:
         """The largest share that each multiplier has in an entry of the Lagrangian's gradient."""
-        pulls = np.repeat(np.abs(lam), np.diff(self.A.indptr)) * self.A.data
         with np.errstate(over="ignore"):
-            return row_maxima(self.A, pulls / self.forces[self.A.indices])
+            return column_maxima(scale_rows(scale_rows(self.A, lam).T, 1 / self.forces))
 
     @cached_property
     def violation(self) -> Array:
@@ -141,12 +145,17 @@ class Point:
         largest = float((self.forces * self.scales.sizes).max())
         return 1 / largest if 1 / np.finfo(float).max < largest < np.inf else 1.0
 
+    @property
+    def metric(self) -> Matrix:
+        """A stand-in for the Hessian, with which a KKT system gives the shortest step."""
+        with np.errstate(all="ignore"):
+            return diagonal(1 / (self.objective_scale * self.scales.sizes**2), self.H)
+
     def system(self, H: Matrix, free: Array, rows: Array, softness: Array | None = None) -> Saddle:
         """The KKT matrix of these variables and constraints, in the units of the scales."""
         reach = self.scales.reach[self.nlp.n :][rows]
         units = np.sqrt(self.objective_scale) * self.scales.sizes[free], 1 / (np.sqrt(self.objective_scale) * reach)
-        H, J = (H.toarray(), self.J.toarray()) if self.nlp.n + self.nlp.m <= _SMALL else (H, self.J)
-        return Saddle(H[free][:, free], J[rows][:, free], softness, np.concatenate(units))
+        return Saddle(H[free][:, free], self.J[rows][:, free], softness, np.concatenate(units))
 
     def doubt(self, system: Saddle, free: Array, rows: Array, step: Array) -> Array:
         """The uncertainty of z: Newton's step, and that which the rounding of the residuals would cause."""
@@ -180,17 +189,17 @@ def survey(nlp: Nlp, z: Array, lam: Array, hint: Array | float = 0.0) -> Point:
 
 def _provisional(nlp: Nlp, z: Array, hint: Array | float) -> Scales:
     """Enough for one linear solve, which equilibrates its matrix anyway."""
-    sizes = np.maximum(np.maximum(np.abs(z), np.abs(nlp.x0)), hint)
-    sizes[sizes == 0] = sizes.max() or 1.0
-    rows = abs(nlp.jacobian(z)) @ sizes
-    return Scales(sizes, sizes == 0, np.r_[sizes, np.where(rows > 0, rows, 1.0)], 0 * sizes, 0.0, 0.0, 0.0, 0.0)
+    sizes = np.maximum(np.abs(z), hint)
+    sizes[sizes <= NEARLY_ZERO * sizes.max()] = sizes.max() or 1.0
+    rows = abs(nlp.slopes(z)) @ sizes
+    return Scales(sizes, sizes == 0, sizes == 0, np.r_[sizes, np.where(rows > 0, rows, 1.0)], 0 * sizes, 0.0)
 
 
 def _predictor_doubt(p: Point) -> Array:
     n, (lower, upper) = p.nlp.n, p.nlp.limits
     stiffness = np.where(lower == upper, np.inf, np.nan_to_num(np.abs(p.lam) / p.slack, posinf=np.inf))
     free, rows = np.isfinite(stiffness[:n]), stiffness[n:] > 0
-    system = p.system(p.H + sparse.diags_array(np.where(free, stiffness[:n], 0.0)), free, rows, 1 / stiffness[n:][rows])
+    system = p.system(p.H + diagonal(np.where(free, stiffness[:n], 0.0), p.H), free, rows, 1 / stiffness[n:][rows])
     gap = np.where(lower == upper, lower - p.c, np.sign(p.lam) * p.slack)[n:]
     step = np.zeros(n)
     step[free] = system.solve(-(p.gradient + p.J.T @ p.lam[n:])[free], gap[rows])[0]

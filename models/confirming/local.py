@@ -1,7 +1,7 @@
 """From a start to a confirmed local minimum, or to the reason why there is none."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,10 +9,12 @@ import numpy as np
 from ..engines import Run, ipopt
 from ..nlp import Nlp
 from ..result import Array
-from .curvature import Curvature, examine
+from . import kinks
+from .curvature import examine, refute
+from .epigraph import epigraph
 from .kkt import FEASIBLE, TOLERANCE, Point, survey
 from .newton import newton
-from .scales import EPS
+from .scales import EPS, measure
 
 _NEAR_LIMIT = 1e-7  # IPOPT ends this near an active limit, relatively, unless its multiplier vanishes
 _POLISH_RADIUS = 0.5  # Newton's method may move IPOPT's point this far, which a flat minimum needs
@@ -20,6 +22,8 @@ _RESTARTS = 3  # from a saddle, or from a point that is not yet stationary
 _RESTART_ITERATIONS = 300  # from next to a solution, unless the run has needed more to get there
 _BOOST = 1e3  # of f at each further restart: the barrier may have outweighed a variable that barely matters
 _RAN_AWAY = 1e8  # times its start: no scaling of a model puts a minimizer there
+
+AT_KINK = "none, at a kink"
 
 Outcome = Literal["minimum", "infeasible", "unbounded", "undefined", "not-confirmed"]
 
@@ -33,6 +37,7 @@ class Local:
     finding: str
     end: Point
     flat: bool = False
+    only: bool = False  # there is no lower minimum, since without its kinks the model is convex
 
     @property
     def confirmed(self) -> bool:
@@ -54,13 +59,68 @@ def confirm(
 
     `hint` has the variables' sizes at another minimum, and `known` the value of one round which IPOPT has searched.
     """
+    if not (nlp.may_kink and restarts > 1):
+        return _smooth(nlp, run, engine, hint, restarts, known)
+    if (first := _smooth(nlp, run, engine, hint, 0, known)).outcome in ("minimum", "unbounded"):
+        return first
+    start = run.z if np.isfinite(first.end.f) and not first.ran_away else run.z0
+    if (second := past_kinks(nlp, replace(run, z=start), engine, hint, known)).confirmed:
+        return second
+    third = _smooth(nlp, run, engine, hint, restarts, known)
+    return _lowest([second, third]) if third.outcome == "not-confirmed" else third
+
+
+def past_kinks(nlp: Nlp, run: Run, engine: str, hint: Array | float = 0.0, known: float = math.nan) -> Local:
+    """Go on from the run's end without the kinks, or else with a method that they do not stop."""
+    if (local := _by_epigraph(nlp, run, engine, hint, known)) is not None:
+        return local
+    if nlp.n > kinks.MOST_VARIABLES:
+        return _smooth(nlp, run, engine, hint, 0, known)
+    start = run.z
+    for _ in range(_RESTARTS):
+        end, stationary = kinks.descend(nlp, start, hint)
+        there = replace(run, z=end.z, lam=end.lam, relaxed=False)
+        local = _smooth(nlp, there, engine, hint, 0, known)
+        if local.confirmed and local.end.f <= end.f + end.negligible:
+            return local
+        if not stationary or _outgrown(there):
+            break
+        if (refuted := refute(end, nlp.limits[0] == nlp.limits[1])) is None:
+            return Local(there, "minimum", f"{AT_KINK}; zero lies between the gradients beside it", end, flat=True)
+        if refuted.lower is None:
+            break
+        start = refuted.lower
+    return Local(there, "not-confirmed", "neither IPOPT nor a method for kinks reached a point that is a minimum", end)
+
+
+def _by_epigraph(nlp: Nlp, run: Run, engine: str, hint: Array | float, known: float) -> Local | None:
+    if (smooth := epigraph(nlp)) is None or not np.isfinite(start := smooth.lift(run.z)).all():
+        return None
+    further = ipopt(smooth.nlp, start, engine, warm=not smooth.nlp.convex, max_iter=_RESTART_ITERATIONS)
+    found = _smooth(smooth.nlp, further, engine, 0.0, 1, known)
+    z, lam, n = found.end.z[: nlp.n], found.end.lam, smooth.nlp.n
+    if not found.confirmed:
+        return None
+    scales = measure(nlp, z, FEASIBLE * found.end.scales.sizes[: nlp.n], hint)
+    end = Point(nlp, z, np.r_[lam[: nlp.n], lam[n : n + nlp.m]], scales)
+    if not (end.f <= found.end.f + end.negligible and end.breach <= FEASIBLE):
+        return None
+    end.gradient = -(end.A.T @ end.lam)  # the one between the kinks' sides that balances the limits
+    if refute(end, nlp.limits[0] == nlp.limits[1]) is not None:
+        return None
+    there = replace(run.then(further), z=z, lam=end.lam, relaxed=False)
+    return Local(there, "minimum", f"{AT_KINK}; without its kinks, {found.finding}", end, found.flat, smooth.nlp.convex)
+
+
+def _smooth(nlp: Nlp, run: Run, engine: str, hint: Array | float, restarts: int, known: float) -> Local:
     failures: list[Local] = []
     for restart in range(restarts + 1):
         end = survey(nlp, run.z, run.lam, hint)
         if (failure := _failure(run, end)) is not None:
             return failure if failure.outcome == "unbounded" else _lowest([*failures, failure])
         point = _stationary(end, run, hint, last_chance=restart == restarts)
-        if point is None:
+        if point is None or not nlp.smooth_at(point.z):
+            point = None
             finding, start = f"IPOPT ended with {run.status} where the KKT conditions do not hold", run.z
             failures.append(Local(run, "not-confirmed", finding, end))
             if restart and not run.converged:
@@ -69,11 +129,13 @@ def confirm(
             curvature = examine(point, engine, search=not abs(point.f - known) <= point.negligible)
             if curvature.flat and _lost_in_rounding(run, point):
                 return Local(run, "not-confirmed", "IPOPT's iterates ran so far that rounding hides f", point)
+            if curvature.minimum:
+                return Local(run, "minimum", curvature.finding, point, curvature.flat)
+            finding = f"IPOPT ended at a point that is no minimum: its curvature is {curvature.finding}"
+            failures.append(Local(run, "not-confirmed", finding, point))
             if curvature.lower is None:
-                return _minimum(run, point, curvature)
-            finding = f"IPOPT ended at a point that is no minimum (curvature {curvature.finding})"
+                break
             end, start = point, curvature.lower
-            failures.append(Local(run, "not-confirmed", finding, end))
         if restart < restarts:
             boost = _BOOST**restart if point is None else 1.0
             most = min(run.max_iter, max(_RESTART_ITERATIONS, run.iterations))
@@ -92,16 +154,14 @@ def _lost_in_rounding(run: Run, end: Point) -> bool:
     return bool(_outgrown(run) and noise > TOLERANCE * max(abs(end.f), abs(end.nlp.f(run.z0))))
 
 
-def _minimum(run: Run, point: Point, curvature: Curvature) -> Local:
-    return Local(run, "minimum", curvature.finding, point, curvature.flat)
-
-
 def _failure(run: Run, end: Point) -> Local | None:
     """The endings from which there is no going on."""
     if run.status == "Infeasible_Problem_Detected" and (not end.breach <= TOLERANCE or _outgrown(run)):
         return Local(run, "infeasible", "IPOPT converged to a point of least violation", end)
     if _ran_away(run, end):
         return Local(run, "unbounded", "the objective fell without bound", end)
+    if (i := _pole(run, end)) is not None:
+        return Local(run, "unbounded", f"the objective fell without bound as {end.nlp.name(i)} went to 0", end)
     if run.status == "Invalid_Number_Detected" and not end.finite:
         return Local(run, "undefined", "the model or a derivative is NaN or infinite; try another start", end)
     if run.status == "Diverging_Iterates":
@@ -115,6 +175,20 @@ def _ran_away(run: Run, end: Point) -> bool:
         first = abs(end.nlp.f(run.z0))
     fell = end.f < -_RAN_AWAY * first if _far(run) else end.f < -(_RAN_AWAY**2) * first < 0 and not run.converged
     return bool(fell and not end.breach > TOLERANCE)
+
+
+def _pole(run: Run, end: Point) -> int | None:
+    """A variable that has run to zero, and with each further factor lowers f as much again, as under a logarithm."""
+    nlp, shrunk = end.nlp, np.abs(end.z) * _RAN_AWAY < np.abs(run.z0)
+    with np.errstate(all="ignore"):
+        pulls = np.where(shrunk, end.gradient * end.z, 0.0)
+        i = int(np.argmax(pulls))
+        if not (pulls[i] > TOLERANCE * abs(end.f) and nlp.lbx[i] <= 0 <= nlp.ubx[i]):
+            return None
+        points = [np.where(np.arange(nlp.n) == i, end.z / 10**k, end.z) for k in range(4)]
+        falls = -np.diff([nlp.f(z) for z in points])
+        feasible = end.moved_to(points[-1], end.lam).breach <= TOLERANCE
+    return i if feasible and falls[0] > 0 and (falls >= falls[0] / 2).all() else None
 
 
 def _far(run: Run) -> bool:

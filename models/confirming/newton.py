@@ -6,7 +6,6 @@ Unlike IPOPT it converges to saddles and maxima as readily as to minima, and end
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..linalg import Saddle
 from ..result import Array, Matrix
@@ -44,9 +43,8 @@ def with_multipliers(p: Point, near: float) -> Point:
     if not (p.finite and side[p.nlp.n :].any()):
         return p
     with np.errstate(all="ignore"):
-        metric = sparse.diags_array(1 / (p.objective_scale * p.scales.sizes**2), format="csr")
         try:
-            return p.moved_to(p.z, _step(p, metric, side).lam)
+            return p.moved_to(p.z, _step(p, p.metric, side).lam)
         except RuntimeError:
             return p
 

@@ -5,18 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import engines
-from ..confirming.local import Local
+from ..confirming.local import AT_KINK, Local
 from ..nlp import Nlp
+from ..reading.opaque import MOST_VARIABLES
 from ..reading.read import read
-from ..result import Reference
+from ..result import Array, Reference
 from .search import Effort, Search
 
 
 class Solution(NamedTuple):
-    """A reference, and the confirmed minimum that it was made from."""
+    """A reference, and the confirmed minimum that it was made from. `ends` are the points that it rests on."""
 
     reference: Reference
     best: Local | None
+    ends: list[Array]
 
 
 def solve(model: Any, *, engine: str | None = None, starts: int | None = None, **data: Any) -> Reference:
@@ -33,9 +35,11 @@ def solve(model: Any, *, engine: str | None = None, starts: int | None = None, *
 
 def solve_nlp(nlp: Nlp, engine: str, effort: Effort) -> Solution:
     search = Search(nlp, engine, effort)
-    search.run()
+    if nlp.exact or nlp.n <= MOST_VARIABLES:
+        search.run()
+    ends = [local.end.z for local in (*search.minima, *search.failures)]
     if not search.minima:
-        return Solution(_none_found(search), None)
+        return Solution(_none_found(search), None, ends)
     best = search.minima[0]
     p, (status, message) = best.end, _claim(search)
     reference = Reference(
@@ -49,12 +53,16 @@ def solve_nlp(nlp: Nlp, engine: str, effort: Effort) -> Solution:
         [(nlp.sense * local.end.f, local.end.z) for local in search.minima],
         _evidence(search, best) | p.residuals() | {"curvature": best.finding, "convex": nlp.convex},
     )
-    return Solution(reference, best)
+    return Solution(reference, best, ends)
 
 
 def _claim(search: Search) -> tuple[str, str]:
     """The status and the message of the best minimum."""
     message = "the KKT conditions and the curvature were confirmed outside IPOPT"
+    if search.minima[0].finding.startswith(AT_KINK):
+        message = "the minimum is at a kink, and was confirmed outside IPOPT"
+    if not search.nlp.exact:
+        message += ", with derivatives by differences"
     if search.cut_short:
         message += f"; {search.cut_short} ended the search after {search.starts} starts"
     if (lower := search.lowest_unconfirmed()) is None:
@@ -69,18 +77,23 @@ def _none_found(search: Search) -> Reference:
     nlp = search.nlp
     status, message = _reason(search)
     unknown = np.full(nlp.m, np.nan), np.full(nlp.n, np.nan)
-    evidence = _evidence(search, search.failures[0])
+    evidence = _evidence(search, search.failures[0] if search.failures else None)
     return Reference(np.nan, np.full(nlp.n, np.nan), status, message, *unknown, nlp.names, [], evidence)
 
 
 def _reason(search: Search) -> tuple[str, str]:
     """Infeasible and unbounded need the evidence of every start at which the model is defined."""
+    if not search.starts and not search.cut_short:
+        too_many = f"differences can confirm a minimum in {MOST_VARIABLES} variables, and this has {search.nlp.n}"
+        return "not-confirmed", f"the function cannot be traced; {too_many}"
+    if not search.failures or (search.cut_short and not search.nlp.exact):
+        return "not-confirmed", f"{search.cut_short} ended the search before it had confirmed a minimum"
     tried = [one for one in search.failures if one.outcome != "undefined"]
     if not tried:
         return "not-confirmed", search.failures[0].finding
     local = f"from each of {len(tried)} starts; this finding is local"
     if all(one.outcome == "unbounded" for one in tried):
-        return "unbounded", f"the model seems unbounded: the objective fell without bound {local}"
+        return "unbounded", f"the model seems unbounded: {tried[0].finding} {local}"
     feasible = [one for one in tried if one.feasible and not one.ran_away]  # far out, rounding hides a breach
     if not feasible and any(one.outcome == "infeasible" for one in tried):
         return "infeasible", f"the model seems infeasible: IPOPT ended at a point that breaks a constraint {local}"
@@ -90,18 +103,20 @@ def _reason(search: Search) -> tuple[str, str]:
     elif not feasible and search.nlp.m:
         finding += "; the model may be infeasible"
     if kinks := search.nlp.kinks:
-        finding += f"; the model uses {' and '.join(kinks)}, and a kink at the solution cannot be confirmed"
+        finding += f"; the model uses {' and '.join(kinks)}, and the solution may lie at a kink"
     return "not-confirmed", finding
 
 
-def _evidence(search: Search, local: Local) -> dict[str, Any]:
+def _evidence(search: Search, local: Local | None) -> dict[str, Any]:
+    run = engines.Run(search.nlp.x0, search.nlp.x0, "not finished", 0, (0, 0, 0)) if local is None else local.run
     return {
         "engine": engines.describe(search.engine),
-        "IPOPT status": local.run.status,
+        "basis": "symbolic" if search.nlp.exact else "numeric",
+        "IPOPT status": run.status,
         "variables": search.nlp.n,
         "constraints": search.nlp.m,
         "starts": search.starts,
-        "iterations": local.run.iterations,
-        "evaluations": list(local.run.evaluations),
-        "seconds": local.run.seconds,
+        "iterations": run.iterations,
+        "evaluations": list(run.evaluations),
+        "seconds": run.seconds,
     }

@@ -15,7 +15,7 @@ from ..confirming.kkt import FEASIBLE, TOLERANCE
 from ..confirming.local import Local, confirm
 from ..confirming.scales import Scales, measure
 from ..engines import MAX_ITERATIONS, Run, ipopt, resolve
-from ..errors import ModelError
+from ..errors import ModelError, OutOfBudget
 from ..nlp import Nlp
 from ..result import Array
 
@@ -65,13 +65,15 @@ class Search:
         self._deadline = time.monotonic() + (effort.seconds or math.inf)
 
     def run(self) -> None:
-        first = ipopt(self.nlp, self.nlp.x0, self.engine, plain=not self.nlp.alike)
-        self._consider(first)
-        if self.nlp.convex and self.minima:
-            return
         try:
-            self._further_starts(first)
-            self._pursue_lowest()
+            with self.nlp.budget(self.effort.seconds):
+                first = ipopt(self.nlp, self.nlp.x0, self.engine, plain=not self.nlp.alike)
+                self._consider(first)
+                if not (self.minima and (self.nlp.convex or self.minima[0].only)):
+                    self._further_starts(first)
+                    self._pursue_lowest()
+        except OutOfBudget as limit:
+            self.cut_short = f"the limit of {limit}"
         except KeyboardInterrupt:
             if not (self.effort.interruptible and self.minima):
                 raise
@@ -104,7 +106,7 @@ class Search:
             return
         x0 = np.clip(nlp.x0, nlp.lbx, nlp.ubx)
         if not nlp.alike:
-            if self.engine != "casadi":  # the two builds of IPOPT round differently, and may part ways
+            if self.engine != "casadi" and nlp.exact:  # the two builds of IPOPT round differently, and may part ways
                 yield partial(ipopt, nlp, x0, "casadi", plain=True)
             yield partial(solve, x0)
         if not ((nlp.lbg <= nlp.g(x0)) & (nlp.g(x0) <= nlp.ubg)).all():

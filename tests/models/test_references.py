@@ -106,9 +106,20 @@ def test_a_model_is_not_called_infeasible_while_wider_starts_are_untried(engine)
     assert found.success and found.x[0] ** 2 + 12 * found.x[1] == pytest.approx(1)
 
 
-def test_a_kink_is_named_and_not_called_unbounded(engine):
+def test_a_minimum_at_a_kink_is_confirmed(engine):
     found = solve({"x": z, "f": (x - 1) ** 2 + ca.fabs(y) + 0.1 * y}, x0=[0, 1], engine=engine)
-    assert found.status == "not-confirmed" and "abs" in found.message
+    assert found.success and "kink" in found.message and found.x == pytest.approx([1, 0], abs=1e-6)
+
+
+def test_a_logarithm_that_falls_without_bound_at_zero():
+    found = solve({"x": z, "f": 5 * ca.log(y**2) + (0.75 - x) ** 2 / y**2}, x0=1, starts=2)
+    assert found.status == "unbounded" and "y went to 0" in found.message
+
+
+def test_without_an_objective_any_feasible_point_will_do():
+    v, u = ca.SX.sym("v", 200), ca.SX.sym("u", 200)
+    g = ca.diff(ca.vertcat(-1500, v)) - 0.1 * u + 0.8
+    assert solve({"x": ca.vertcat(v, u), "f": 0, "g": g}, lbg=0, ubg=0, lbx=np.repeat([-np.inf, 0], 200)).success
 
 
 def test_infeasible_and_unbounded_are_called_local_findings():

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -93,21 +93,48 @@ def _replacements() -> Iterator[tuple[Any, str, Callable[..., Any]]]:
         yield owner, name, _for_symbols(getattr(owner, name), instead)
 
 
+def _namespaces(function: Any, seen: set[int]) -> Iterator[dict[str, Any]]:
+    """The globals of the function, and of those that it is a wrapper round."""
+    if id(function) in seen or not callable(function):
+        return
+    seen.add(id(function))
+    namespace = getattr(function, "__globals__", {})
+    if id(namespace) not in seen and namespace and not _is_library(namespace):
+        seen.add(id(namespace))
+        yield namespace
+    inner = [getattr(function, "func", None)]
+    for cell in getattr(function, "__closure__", None) or ():
+        with suppress(ValueError):  # an empty cell
+            inner.append(cell.cell_contents)
+    for other in inner:
+        yield from _namespaces(other, seen)
+
+
+def _is_library(namespace: dict[str, Any]) -> bool:
+    return str(namespace.get("__file__")).startswith(LIBRARIES) or str(namespace.get("__name__")).startswith("twinopt.")
+
+
+@contextmanager
+def _rebound(namespace: dict[str, Any], names: dict[str, Any]) -> Iterator[None]:
+    before = {key: namespace[key] for key in names.keys() & namespace.keys()}
+    namespace.update(names)
+    try:
+        yield
+    finally:
+        for key in names:
+            del namespace[key]
+        namespace.update(before)
+
+
 @contextmanager
 def standing_in(function: Any) -> Iterator[None]:
     """The stand-ins also take the place of what the function's module has imported by name."""
-    namespace = getattr(getattr(function, "func", function), "__globals__", {})
-    namespace = {} if str(namespace.get("__file__")).startswith(LIBRARIES) else namespace
+    replacements = list(_replacements())
+    by_id = {id(getattr(owner, name)): stand_in for owner, name, stand_in in replacements}
     with ExitStack() as stack:
-        names: dict[str, Any] = {} if "float" in namespace else {"float": _Float}
-        for owner, name, stand_in in list(_replacements()):
-            names |= {key: stand_in for key, value in namespace.items() if value is getattr(owner, name)}
+        for namespace in list(_namespaces(function, set())):
+            names = {key: by_id[id(value)] for key, value in namespace.items() if id(value) in by_id}
+            stack.enter_context(_rebound(namespace, names if "float" in namespace else names | {"float": _Float}))
+        for owner, name, stand_in in replacements:
             stack.enter_context(mock.patch.object(owner, name, stand_in))
-        before = {key: namespace[key] for key in names.keys() & namespace.keys()}
-        namespace.update(names)
-        try:
-            yield
-        finally:
-            for key in names:
-                del namespace[key]
-            namespace.update(before)
+        yield

@@ -2,21 +2,30 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
 
 
 class Untraceable(BaseException):
-    """The function needs a value that a symbol does not have. No `except Exception` of the user's may swallow it."""
+    """The function needs a value that a symbol does not have. No `except Exception` of the user's may swallow it.
+
+    A bare `except` does, so each is also noted in `raised`.
+    """
+
+    raised: ClassVar[list["Untraceable"]] = []
+
+    def __init__(self, why: str) -> None:
+        super().__init__(why)
+        self.raised.append(self)
 
 
-BRANCH = "it branches on a value; use np.where, np.maximum or np.minimum instead"
-NUMBER = (
-    "it needs a plain number, as compiled code and arrays of floats do; write that step in NumPy, with arrays that "
-    "are made inside the function, or give a CasADi or Pyomo model"
-)
+BRANCH = "it branches on a value"
+NUMBER = "it needs a plain number, as compiled code and arrays of floats do"
+COSTLY = "it takes longer to trace than to difference"
+_TRUTHS = {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}
+_TRUTHS |= {"bitwise_and", "logical_and", "bitwise_or", "logical_or"}
 _SAME = (
     "exp log log10 log1p expm1 sqrt sin cos tan sinh cosh tanh floor ceil sign fabs fmax fmin hypot power erf erfinv"
 )
@@ -67,10 +76,22 @@ class Symbol:
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         return _function(function, arguments, options)
 
-    def item(self) -> "Symbol":
+    def item(self, *axes: Any, **options: Any) -> "Symbol":
         return self
 
-    copy = sum = squeeze = item
+    copy = squeeze = sum = prod = mean = max = min = item
+
+
+class Truth(Symbol):
+    """The result of a comparison. NumPy adds two of them as `or`."""
+
+    __slots__ = ()
+
+
+class Allowance:
+    """How many more operations the running trace may take, and how many entries one array of symbols may have."""
+
+    operations = entries = np.inf
 
 
 def _operator(rule: str, swapped: bool) -> Callable[..., Any]:
@@ -136,16 +157,25 @@ def _objects(value: Any) -> Any:
 
 
 def _scalar(rule: str, *operands: Any) -> Any:
+    Allowance.operations -= 1
+    if Allowance.operations < 0:
+        raise Untraceable(COSTLY)
     result = RULES[rule](*(a.sx if isinstance(a, Symbol) else float(a) for a in operands))
     if isinstance(result, ca.SX):
-        return float(result) if result.is_constant() else Symbol(result)
+        return float(result) if result.is_constant() else (Truth if rule in _TRUTHS else Symbol)(result)
     return float(result)
 
 
 def elementwise(rule: str, *operands: Any) -> Any:
+    def apply(*entries: Any) -> Any:
+        truths = rule == "add" and all(isinstance(entry, Truth | np.bool_) for entry in entries)
+        return _scalar("logical_or" if truths else rule, *entries)
+
     if not any(isinstance(a, np.ndarray | list | tuple) for a in operands):
-        return _scalar(rule, *operands)
-    return traced(np.frompyfunc(lambda *entries: _scalar(rule, *entries), len(operands), 1)(*map(_objects, operands)))
+        return apply(*operands)
+    if max(getattr(a, "size", 1) for a in operands) > Allowance.entries:
+        raise Untraceable(COSTLY)
+    return traced(np.frompyfunc(apply, len(operands), 1)(*map(_objects, operands)))
 
 
 def as_sx(value: Any) -> Any:
@@ -164,12 +194,15 @@ def from_sx(sx: Any, shape: tuple[int, ...]) -> Any:
 def _ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -> Any:
     out, name = options.pop("out", None), ufunc.__name__
     options.pop("dtype", None)
+    chosen = options.pop("where", True) if method == "__call__" else True
     if not has_symbols(inputs):
         result = traced(getattr(ufunc, method)(*numbers(inputs), **options))
     elif name == "matmul":
+        if max(np.size(a) for a in inputs) > Allowance.operations:
+            raise Untraceable(COSTLY)
         result = traced(np.matmul(*(np.asarray(_plain(a), dtype=object) for a in inputs)))
     elif name not in RULES:
-        raise Untraceable(f"it calls {name}, for which there is no symbolic rule; {NUMBER.partition('; ')[2]}")
+        raise Untraceable(f"it calls {name}, for which there is no symbolic rule")
     elif method == "__call__":
         result = elementwise(name, *inputs)
     else:
@@ -177,7 +210,7 @@ def _ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -> Any
         result = traced(getattr(binary, method)(*map(_objects, inputs), **options))
     if out is None:
         return result
-    out[0][...] = result
+    out[0][...] = result if chosen is True else elementwise("where", chosen, result, out[0])
     return out[0]
 
 
@@ -191,6 +224,9 @@ def solve(A: Any, b: Any, *rest: Any, **options: Any) -> Any:
 
 def _norm(v: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     v, along = traced(np.asarray(v, dtype=object)), {"axis": axis, "keepdims": keepdims}
+    of_matrix = isinstance(axis, tuple) or (axis is None and np.ndim(v) == 2)
+    if ord not in (None, "fro") and (of_matrix or not ord > 0):
+        raise Untraceable(f"it takes a norm of order {ord}, for which there is no symbolic rule")
     if ord == np.inf:
         return np.max(abs(v), **along)
     return np.sqrt(np.sum(v * v, **along)) if ord in (None, 2, "fro") else np.sum(abs(v) ** ord, **along) ** (1 / ord)

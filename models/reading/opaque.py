@@ -1,0 +1,251 @@
+"""Any Python function as a model: its derivatives are differences, and where it fails there is a wall."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from ..differences import Differences
+from ..errors import ModelError, OutOfBudget
+from ..linalg import handy
+from ..nlp import Nlp
+from ..result import Array, Matrix
+
+MOST_VARIABLES = 100  # a Hessian takes n² evaluations, and a solve tens of Hessians
+EVALUATIONS, SECONDS = 1_000_000, 60.0  # for one reference, or one verdict
+SAME = 1e-7  # of a value and its terms: what another order of operations, or of pivots, may change
+_PER_EVALUATION = 1500  # operations, as `Nlp.operations` counts them, that a short Python function is worth
+_REMEMBERED = 4  # points
+
+
+class Part(NamedTuple):
+    """A function of a vector, and the user's own function inside it."""
+
+    name: str
+    call: Callable[[Array], Any]
+    source: Any
+
+
+class _Discard:
+    def write(self, text: str) -> int:
+        return len(text)
+
+    def flush(self) -> None:
+        """There is nothing to flush."""
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Our own calls of a user's function print nothing."""
+    with redirect_stdout(_Discard()), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
+
+
+@dataclass
+class Opaque(Nlp):
+    """Its `function` is a list of parts: the objective, and then the constraints."""
+
+    exact = linear_constraints = convex = False
+
+    def __post_init__(self) -> None:
+        self._budget = math.inf, math.inf
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def _call(self, z: Array, parts: Sequence[Part], size: int) -> Array:
+        left, deadline = self._budget
+        if left < 1 or time.monotonic() > deadline:
+            raise OutOfBudget(f"{EVALUATIONS:,} evaluations" if left < 1 else "the time for differences")
+        self._budget = left - 1, deadline
+        try:
+            found = [np.asarray(part.call(z.copy())).ravel() for part in parts]
+            values = found[0] if len(found) == 1 else np.concatenate([np.zeros(0), *found])
+            if values.dtype.kind == "c":
+                values = np.where(values.imag == 0, values.real, np.nan)
+            values = values.astype(float).reshape(size)
+        except Exception:  # whatever it raises, it is not defined here
+            return np.full(size, np.nan)
+        return values
+
+    def _all(self, z: Array) -> Array:
+        return self._call(z, self.function, 1 + self.m)
+
+    @contextmanager
+    def budget(self, seconds: float | None = None) -> Iterator[None]:
+        self._budget = EVALUATIONS, time.monotonic() + min(seconds or SECONDS, SECONDS)
+        try:
+            yield
+        finally:
+            self.__post_init__()
+
+    def f(self, z: Array) -> float:
+        with hushed():
+            return float(self._call(z, self.function[:1], 1)[0])
+
+    def g(self, z: Array) -> Array:
+        if not self.m:
+            return np.zeros(0)
+        with hushed():
+            return self._call(z, self.function[1:], self.m)
+
+    def underflows(self, z: Array) -> bool:
+        seen: list[object] = []
+        with hushed(), np.errstate(under="call", call=lambda *fault: seen.append(fault)):
+            np.frompyfunc(lambda _: self._all(z), 1, 1)(0)
+        return bool(seen)
+
+    @cached_property
+    def _known(self) -> dict[bytes, Differences]:
+        return {}
+
+    def _at(self, z: Array) -> Differences:
+        z = np.array(z, dtype=float)
+        if (key := z.tobytes()) not in self._known:
+            if len(self._known) >= _REMEMBERED:
+                del self._known[next(iter(self._known))]
+            sizes = np.maximum(np.abs(z), np.abs(self.x0))
+            sizes = np.where(sizes > 0, sizes, np.minimum(self.ubx - self.lbx, sizes.max() or 1.0))
+            inside = np.minimum(self.lbx, z), np.maximum(self.ubx, z)
+            self._known[key] = Differences(self._all, z, *inside, sizes)
+        return self._known[key]
+
+    def _first(self, z: Array) -> Array:
+        with hushed():
+            return self._at(z).first.copy()
+
+    def _second(self, z: Array, weight: float, lam: Any) -> Array:
+        with hushed():
+            return np.tensordot(np.r_[weight, np.broadcast_to(lam, self.m)], self._at(z).second, 1)
+
+    def gradient(self, z: Array) -> Array:
+        return np.asarray(self._first(z)[0])
+
+    def jacobian(self, z: Array) -> Matrix:
+        return sparse.csr_array(self._first(z)[1:] if self.m else (0, self.n))
+
+    def hessian(self, z: Array, lam: Any) -> Matrix:
+        return sparse.csr_array(self._second(z, 1.0, lam))
+
+    def slopes(self, z: Array) -> Matrix:
+        return handy(self._first(z)[1:])
+
+    def curvatures(self, z: Array, lam: Any) -> Matrix:
+        return self.hessian(z, lam) if sparse.issparse(self.slopes(z)) else self._second(z, 1.0, lam)
+
+    def piece(self, z: Array, steps: Array) -> tuple[Array, Matrix]:
+        with hushed():
+            both = Differences(self._all, z, self.lbx, self.ubx, steps).of_piece(steps)
+        both[:, self.lbx == self.ubx] = 0.0
+        return both[0], both[1:]
+
+    def noise(self, z: Array) -> float:
+        with hushed():
+            return float(self._at(z).noise[0])
+
+    def smooth_at(self, z: Array) -> bool:
+        with hushed():
+            return self._at(z).smooth
+
+    @cached_property
+    def unused(self) -> Array:
+        return np.zeros(self.n, bool)
+
+    @cached_property
+    def operations(self) -> float:
+        return float(_PER_EVALUATION * self.n * (self.n + 7))
+
+    @cached_property
+    def kinks(self) -> list[str]:
+        return []
+
+    @cached_property
+    def numeric(self) -> tuple[Any, Any, Any]:
+        """As the engines take them: the entries by columns, and of the Hessian those of the upper triangle."""
+        everywhere, (j, i) = np.indices((self.n, self.m)).reshape(2, -1), np.tril_indices(self.n)
+        return (
+            lambda z, scale: scale * self.gradient(z),
+            _Entries(lambda z, scale: self._first(z)[1:].ravel("F"), everywhere[1], everywhere[0]),
+            _Entries(lambda z, scale, weight, lam: self._second(z, scale * weight, lam)[i, j], i, j),
+        )
+
+    @cached_property
+    def parts_alone(self) -> tuple[Any, Any]:
+        return _Callback([self.n], [(1, 1)], lambda z: [self.f(z)]), _Callback([self.n], [(self.m, 1)], self._g)
+
+    def _g(self, z: Array) -> list[Array]:
+        return [self.g(z)]
+
+    @cached_property
+    def derivatives(self) -> dict[str, Any]:
+        n, m = self.n, self.m
+
+        def hessian(z: Array, scale: Array, weight: Array, lam: Array) -> list[Any]:
+            return [ca.DM(ca.Sparsity.upper(n), self.numeric[2](z, scale[0], weight[0], lam))]
+
+        return {
+            "grad_f": _Callback([n, 1], [(1, 1), (n, 1)], lambda z, p: [p * self.f(z), p * self.gradient(z)]),
+            "jac_g": _Callback([n, 1], [(m, 1), (m, n)], lambda z, p: [self.g(z), self._first(z)[1:]]),
+            "hess_lag": _Callback([n, 1, 1, m], [ca.Sparsity.upper(n)], hessian),
+        }
+
+
+class _Entries(NamedTuple):
+    values: Callable[..., Array]
+    rows: Array
+    columns: Array
+
+    def __call__(self, *arguments: Any) -> Array:
+        return self.values(*arguments)
+
+    def structure(self) -> tuple[Array, Array]:
+        return self.rows, self.columns
+
+
+class _Callback(ca.Callback):  # type: ignore[misc]
+    """A Python function that CasADi's IPOPT can call. At the budget's end it gives NaN, on which IPOPT stops."""
+
+    def __init__(self, inputs: list[int], outputs: list[Any], function: Callable[..., list[Any]]) -> None:
+        super().__init__()
+        self._inputs, self._function = inputs, function
+        self._outputs = [ca.Sparsity.dense(*shape) if isinstance(shape, tuple) else shape for shape in outputs]
+        self.construct("opaque", {})
+
+    def get_n_in(self) -> int:
+        return len(self._inputs)
+
+    def get_n_out(self) -> int:
+        return len(self._outputs)
+
+    def get_sparsity_in(self, i: int) -> Any:
+        return ca.Sparsity.dense(self._inputs[i])
+
+    def get_sparsity_out(self, i: int) -> Any:
+        return self._outputs[i]
+
+    def eval(self, arguments: list[Any]) -> list[Any]:
+        try:
+            return self._function(*(argument.full().ravel() for argument in arguments))
+        except OutOfBudget:
+            return [ca.DM(pattern, math.nan) for pattern in self._outputs]
+
+
+def refuse_random(nlp: Opaque) -> None:
+    """A function that draws random numbers has no minimum to confirm."""
+    z = np.clip(nlp.x0, nlp.lbx, nlp.ubx)
+    for part in nlp.function:
+        with hushed():
+            first, *others = (np.asarray(part.call(z.copy()), dtype=float).ravel() for _ in range(3))
+        for again in others:
+            if (differs := np.abs(again - first) > SAME * np.abs(first).max(initial=0.0)).any():
+                values = f"it gives {first[differs][0]:.8g} and then {again[differs][0]:.8g} for the same x"
+                raise ModelError(f"{part.name} is random: {values}. Draw its random numbers once, outside it")
