@@ -85,32 +85,32 @@ class FunctionPair(UserPair):
 
     @property
     def basis(self) -> Basis:
-        return "symbolic" if self._model.exact else "numeric"
+        return "symbolic" if self.model.exact else "numeric"
 
     def revise(self, *points: Array) -> bool:
-        if not (self._model.exact and any(differs(self._model, x) for x in points if np.isfinite(x).all())):
+        if not (self.model.exact and any(differs(self.model, x) for x in points if np.isfinite(x).all())):
             return False
         self.drop_twin()
         return True
 
     def drop_twin(self) -> None:
-        if self._model.original is not None:
-            self._model, self.untraced = self._model.original, "its trace gives other values"
+        if self.model.original is not None:
+            self.model, self.untraced = self.model.original, "its trace gives other values"
             self.start_afresh()
 
     def budget(self) -> AbstractContextManager[None]:
-        return self._model.budget()
+        return self.model.budget()
 
     def differences(self, model: str, best: Array, sizes: Array) -> Differences:
         """A twin that differs is dropped. Differences are no yardstick for a gradient unless its own test fails too."""
-        if not self._model.exact and "jac" not in self._own:
+        if not self.model.exact and "jac" not in self.own:
             return {}
         with hushed():
-            products = self._model.exact and "hessp" in self._own
+            products = self.model.exact and "hessp" in self.own
             found = differences(self.exact_form(), self.fresh_form(), best, sizes, products)
-            if self._model.exact and found["objective"] > TOLERANCE:
+            if self.model.exact and found["objective"] > TOLERANCE:
                 self.drop_twin()
-            elif not self._model.exact and max(found.values()) > TOLERANCE:
+            elif not self.model.exact and max(found.values()) > TOLERANCE:
                 exact = self.exact_form()
                 if check_claim(Claim(exact.fun, self.form.jac, exact.lower, exact.upper), best).ok is not False:
                     return {}

@@ -44,13 +44,13 @@ class UserPair(Pair):
         **data: Any,
     ) -> None:
         super().__init__(str(name), {})
-        self._model = read(model, **data)
+        self.model = read(model, **data)
         if controls is not None:
-            self._model = replace(self._model, controls=_indices(controls, self._model, model))
+            self.model = replace(self.model, controls=_indices(controls, self.model, model))
         self.models = ("pyomo" if hasattr(model, "component_data_objects") else "casadi",)
-        self.sense, self.title = self._model.sense, "Your model"
+        self.sense, self.title = self.model.sense, "Your model"
         self.order = "F" if isinstance(model, Mapping | ca.Opti) else "C"
-        self._own = {key: f for key, f in (("fun", fun), ("jac", jac), ("hessp", hessp)) if f is not None}
+        self.own = {key: f for key, f in (("fun", fun), ("jac", jac), ("hessp", hessp)) if f is not None}
         self._constraints = None if constraints is None else _as_dicts(constraints, self.model_form().x0)
         self._check_own()
 
@@ -58,7 +58,7 @@ class UserPair(Pair):
         """The user's functions must take x0. For a maximization they may be in either sense."""
         exact, self._sign = self.model_form(), 1.0
         x = np.clip(exact.x0, exact.lower, exact.upper)
-        for key, function in self._own.items():
+        for key, function in self.own.items():
             try:
                 size = np.asarray(function(*[x.copy() for _ in range(2 if key == "hessp" else 1)]), dtype=float).size
             except Exception as error:
@@ -67,26 +67,26 @@ class UserPair(Pair):
                 ) from error
             if size != (1 if key == "fun" else x.size):
                 raise UsageError(f"{key} returns {size} entries for a model with {x.size}; name the controls")
-        if self.sense < 0 and self._own:
-            key = next((key for key in ("jac", "fun") if key in self._own), "")
+        if self.sense < 0 and self.own:
+            key = next((key for key in ("jac", "fun") if key in self.own), "")
             x = np.clip(x + 0.1, exact.lower, exact.upper)
-            self._sign = -1.0 if key and np.vdot(self._own[key](x.copy()), getattr(exact, key)(x)) < 0 else 1.0
+            self._sign = -1.0 if key and np.vdot(self.own[key](x.copy()), getattr(exact, key)(x)) < 0 else 1.0
 
     def fresh_form(self) -> Form:
-        own: dict[str, Any] = {key: _signed(function, self._sign, key == "fun") for key, function in self._own.items()}
+        own: dict[str, Any] = {key: _signed(function, self._sign, key == "fun") for key, function in self.own.items()}
         own |= {} if self._constraints is None else {"constraints": self._constraints}
-        return replace(symbolic(self._model), **own)
+        return replace(symbolic(self.model), **own)
 
     def nlp(self, model: str) -> Nlp:
-        return self._model
+        return self.model
 
     def exact_form(self) -> Form:
         return self.model_form()
 
     def differences(self, model: str, best: Array, sizes: Array) -> Differences:
-        if not self._own and self._constraints is None:
+        if not self.own and self._constraints is None:
             return {}
-        return {"your code": differences(self.exact_form(), self.fresh_form(), best, sizes, "hessp" in self._own)}
+        return {"your code": differences(self.exact_form(), self.fresh_form(), best, sizes, "hessp" in self.own)}
 
     def explain(self, part: str, best: Array) -> str:
         if part == "Jacobian":
@@ -98,9 +98,9 @@ class UserPair(Pair):
         return f". {check_claim(claim, best)}".removesuffix(".")
 
     def cache_key(self) -> str | None:
-        if self._own or self._constraints is not None:
+        if self.own or self._constraints is not None:
             return None
-        m, digest = self._model, hashlib.sha256(self._model.function.serialize().encode())
+        m, digest = self.model, hashlib.sha256(self.model.function.serialize().encode())
         for values in (m.x0, *m.limits, self.reduced.controls):
             digest.update(values.tobytes())
         digest.update(repr((m.sense, m.names, m.row_names, self.models)).encode())
@@ -113,7 +113,7 @@ class UserPair(Pair):
 
     @property
     def names(self) -> list[str]:
-        return [self._model.name(i) for i in self.reduced.controls.tolist()]
+        return [self.model.name(i) for i in self.reduced.controls.tolist()]
 
     def view(self, x: Array) -> list[Curve]:
         return by_name(self.names, x)
@@ -121,11 +121,11 @@ class UserPair(Pair):
     def constraint_name(self, row: int) -> str:
         reduced = self.reduced
         rows = np.concatenate([group[0] for group in row_groups(reduced).values()])
-        return str(self._model.name(reduced.others[rows[row]]))
+        return str(self.model.name(reduced.others[rows[row]]))
 
     @property
     def quadratic(self) -> bool:
-        return bool(self._model.convex)
+        return bool(self.model.convex)
 
 
 def _as_dicts(given: Any, x0: Array) -> list[Constraint]:
