@@ -63,7 +63,9 @@ class Problem:
     @cached_property
     def pair(self) -> Pair:
         view = self.roles.view
-        return from_function(self.value, view.start, bounds=self.limits.bounds, name="loop")
+        return from_function(
+            self.value, view.start, bounds=self.limits.bounds, name="loop", names=view.course.layout.labels
+        )
 
     @cached_property
     def reference(self) -> ScaledReference:
