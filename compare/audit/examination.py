@@ -28,6 +28,7 @@ from .findings import Finding, Miss
 from .remarks import remarks_on
 
 THREE_DIGITS, NEARLY_HELD = 1e-3, 1e-4  # of a near miss: its objective, and its constraints beside their terms
+_TWO_DIGITS = 1e-2  # in x, which is what is left of an objective's three or four digits at a smooth minimum
 _ONE_DIGIT = 0.1  # in x. Further off than this, the objective's digits may all be those of a constant in it
 
 
@@ -113,8 +114,8 @@ def near_miss(found: Judgement, x: Array, minimizer: Array, names: Sequence[str]
     if not _could_be_near(found):
         return None
     best, by_its_range = found.reference_objective, found.objective_error <= THREE_DIGITS
-    if abs(best) <= THREE_DIGITS * abs(found.objective):  # zero has no digits, so the variables must have them
-        near = by_its_range or found.x_error <= THREE_DIGITS
+    if abs(best) <= THREE_DIGITS * abs(found.objective):  # zero has no digits, so the variables must show it
+        near = by_its_range or found.x_error <= _TWO_DIGITS
     else:
         near = has_three_digits(found.objective, best) and (by_its_range or found.x_error <= _ONE_DIGIT)
     return _by(best, x - minimizer, names) if near else None

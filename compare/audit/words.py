@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ..verdicts.result import WRONG, Verdict
 from .findings import Finding
 
+_NOTHING = 1e-12  # beside the script's number, ours is then shown as 0
 _SHOWN = 3  # variables, and constraints
 
 
@@ -86,7 +87,7 @@ def _the_point(found: Finding) -> Iterator[str]:
         ours, theirs = _apart(value, miss.objective)
         error = abs(value - miss.objective) / abs(miss.objective) if miss.objective else 1.0
         digits = f"has {int(-math.log10(max(error, 1e-15)))} right digits: it " if error < 1e-2 else ""
-        yield f"The {measure} {digits}is {ours} and should be {theirs if digits else f'{miss.objective:.3g}'}."
+        yield f"The {measure} {digits}is {ours} and should be {theirs}."
         yield f"No variable is off by more than {miss.distance:.2g} ({miss.variable})."
         yield from _breaches(found)
     else:
@@ -123,7 +124,7 @@ def _comparison(found: Finding) -> str:
 
 def _apart(a: float, b: float, least: int = 3) -> tuple[str, str]:
     """Both numbers, with enough digits to show two of their difference."""
-    digits = least
+    digits, b = least, b if abs(b) > _NOTHING * abs(a) else 0.0
     if a != b and math.isfinite(a - b):
         digits = min(max(least, 2 + int(math.log10(max(abs(a), abs(b)) / abs(a - b)))), 15)
     return f"{a + 0.0:.{digits}g}", f"{b + 0.0:.{digits}g}"

@@ -67,6 +67,8 @@ class Script:
         theirs = [os.path.abspath(folder) for folder in os.environ.get("PYTHONPATH", "").split(os.pathsep) if folder]
         ours = {inside.ORDERS: json.dumps(orders), inside.MAIN: "1", "MPLBACKEND": "Agg"}
         ours["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).with_name("startup")), *theirs])
+        path_variable = os.environ.get("PATH", os.defpath)  # as if this Python's environment had been activated
+        ours["PATH"] = os.pathsep.join(filter(None, [path_variable, os.path.dirname(sys.executable)]))
         nowhere = subprocess.DEVNULL
         self._process = subprocess.Popen(
             [sys.executable, *(["-c", inside.NOTEBOOK] if path.suffix == ".ipynb" else []), str(path)],
