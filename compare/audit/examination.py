@@ -68,10 +68,6 @@ class Examination:
         with np.errstate(all="ignore"):
             return float(self.pair.sense * self.pair.exact_form().fun(x))
 
-    @property
-    def names(self) -> list[str]:
-        return self.task.names if isinstance(self.task, Task) else self.pair.names
-
     def finding(self, calls: int) -> Finding:
         x, best = self.solve.ending.x, self.reference
         if x is None:
@@ -82,7 +78,7 @@ class Examination:
             judgement = self.judge(x)
         found = Finding(replace(self.solve, problem=None), calls, judgement, maximizes=self.pair.sense < 0)
         if isinstance(task := self.task, Task):
-            found.measure, found.gradient = task.measure, self._gradient() if task.jac else None
+            found.measure, found.gradient = task.measure, self._gradient(judgement.ok) if task.jac else None
         elif not judgement.ok:
             found.cause = _start_without_slope(task)
         found.hopeless = best.status if best.status in ("infeasible", "unbounded") else ""
@@ -91,22 +87,26 @@ class Examination:
         found.remarks = remarks_on(task, points)
         return found
 
-    def _gradient(self) -> GradientCheck | None:
-        task = self.fresh_task()
+    def _gradient(self, passed: bool) -> GradientCheck | None:
+        """At the start. It may be right there and wrong further on, so also where a solve has ended badly."""
+        task, x, checks = self.fresh_task(), self.solve.ending.x, list[GradientCheck]()
         assert isinstance(task, Task) and task.jac
-        with suppress(Exception):  # one that fails outright has stopped the script's solver, which says so
-            return check_claim(Claim(task.fun, task.jac, *box_of(task)), start_of(task, self.solve.ending.x))
-        return None
+        for point in [start_of(task, x), *([] if passed or x is None or not np.isfinite(x).all() else [x])]:
+            with suppress(Exception):  # one that fails outright has stopped the script's solver, which says so
+                checks.append(check_claim(Claim(task.fun, task.jac, *box_of(task)), point))
+                if checks[-1].ok is False:
+                    return checks[-1]
+        return checks[0] if checks else None
 
     def _miss(self, found: Judgement, x: Array) -> Miss | None:
         """At the best minimum, or at the one that the point leads to."""
-        if (miss := near_miss(found, x, self.reference.x, self.names)) or not _could_be_near(found):
+        if (miss := near_miss(found, x, self.reference.x, self.pair.names)) or not _could_be_near(found):
             return miss
-        if (witness := getattr(found, "witness", None)) is None:
+        if (witness := found.witness) is None:
             return None
         value = self.objective(witness)
         near = has_three_digits(found.objective, value) and self.judge(witness).verdict == Verdict.OTHER_MINIMUM
-        return _by(value, x - witness, self.names) if near else None
+        return _by(value, x - witness, self.pair.names) if near else None
 
 
 def near_miss(found: Judgement, x: Array, minimizer: Array, names: Sequence[str]) -> Miss | None:
@@ -123,7 +123,7 @@ def near_miss(found: Judgement, x: Array, minimizer: Array, names: Sequence[str]
 
 def _could_be_near(found: Judgement) -> bool:
     short = not found.ok and found.verdict in (Verdict.INACCURATE, Verdict.INFEASIBLE, Verdict.BEATS_REFERENCE)
-    return short and not getattr(found, "breach", 0.0) > NEARLY_HELD
+    return short and not found.breach > NEARLY_HELD
 
 
 def _by(objective: float, errors: Array, names: Sequence[str]) -> Miss:

@@ -1,13 +1,13 @@
 """What was found about one solve. It is plain data, and holds none of the user's functions."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from math import nan
 from typing import NamedTuple
 
 from ..files.records import Record
 from ..taylor.result import GradientCheck
 from ..usercode.scripts.solves import Solve
-from ..verdicts.result import WRONG, Judgement
+from ..verdicts.result import WRONG, Judgement, record_of
 
 
 class Remedy(NamedTuple):
@@ -68,7 +68,7 @@ class Finding:
             "line": solve.line,
             "solver": solve.solver,
             "success": solve.ending.success,
-            **asdict(self.judgement),
+            **record_of(self.judgement),
             "false_success": self.false_success,
             "gradient": None if gradient is None else {"ok": gradient.ok, "cause": gradient.cause},
             "near_miss": self.miss is not None,

@@ -29,7 +29,7 @@ def section(examined: Examination, found: Finding) -> tuple[str, dict[str, list[
     parts = [markdown.table(["Solver", "Verdict", found.measure.capitalize(), "Seconds"], _rows(examined, found), 8)]
     if x is not None:
         furthest = np.sort(np.argsort(-np.abs(x - best.x), kind="stable")[:_LISTED])
-        values = [(examined.names[i], float(x[i]), float(best.x[i])) for i in furthest]
+        values = [(examined.pair.names[i], float(x[i]), float(best.x[i])) for i in furthest]
         parts += [f"The {_LISTED} variables that differ most:"] if x.size > _LISTED else []
         parts.append(markdown.table(["Variable", "Your script", "Reference"], values, 8))
     points = {"reference": best.x} | ({} if x is None else {"your script": x})

@@ -7,7 +7,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import cycle, starmap
 from pathlib import Path
@@ -23,7 +23,7 @@ from ..usercode.scripts.run import ScriptRun
 from ..usercode.scripts.solves import Solve
 from ..usercode.shelter import sheltered
 from ..usercode.watching import Watcher
-from ..verdicts.result import Judgement, Verdict
+from ..verdicts.result import Judgement, Verdict, record_of
 from .examination import Examination, Orders
 from .fidelity import NotJudged
 from .findings import Finding
@@ -106,7 +106,7 @@ def audit_loops(run: ScriptRun, folder: str, orders: Orders, scratch: str, repor
                 yield from [] if asks else [entry]
         except Lost as error:
             verdict = Verdict.TIMEOUT if error.late else Verdict.NO_REFERENCE
-            yield Entry(False, f"not judged: {error}", asdict(Judgement(verdict, str(error))))
+            yield Entry(False, f"not judged: {error}", record_of(Judgement(verdict, str(error))))
     if questions and not judged:
         raise UsageError("\n".join([*questions[:3], *([f"The script ended on {run.failure}"] if run.failure else [])]))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ..verdicts.result import WRONG, Verdict
 from .findings import Finding
 
-_NOTHING = 1e-12  # beside the script's number, ours is then shown as 0
+_NOTHING = 1e-15  # a minimum that is so small, by itself and beside the script's value, is rounding and shown as 0
 _SHOWN = 3  # variables, and constraints
 
 
@@ -77,14 +77,14 @@ def _the_point(found: Finding) -> Iterator[str]:
         yield f"The {measure} can be {best:.6g}."
     elif verdict in (Verdict.VERIFIED, Verdict.VALUE_ONLY):
         flat = " The problem is flat there, so other points are as good." if verdict == Verdict.VALUE_ONLY else ""
-        yield f"The {measure} is {value:.8g}.{flat}"
+        yield f"The {measure} is {value:.{min(8, judged.digits or 8)}g}.{flat}"
     elif verdict in (Verdict.ERROR, Verdict.UNDECIDED, Verdict.NO_REFERENCE, Verdict.TIMEOUT) or not math.isfinite(
         value
     ):
         yield from [_comparison(found)] if verdict == Verdict.UNDECIDED and math.isfinite(value - best) else []
         yield _sentence(judged.reason)
     elif miss := found.miss:
-        ours, theirs = _apart(value, miss.objective)
+        ours, theirs = _values(value, miss.objective)
         error = abs(value - miss.objective) / abs(miss.objective) if miss.objective else 1.0
         digits = f"has {int(-math.log10(max(error, 1e-15)))} right digits: it " if error < 1e-2 else ""
         yield f"The {measure} {digits}is {ours} and should be {theirs}."
@@ -93,7 +93,9 @@ def _the_point(found: Finding) -> Iterator[str]:
     else:
         yield from _breaches(found)
         yield _comparison(found)
-        if verdict == Verdict.NOT_MINIMUM or (verdict == Verdict.BEATS_REFERENCE and not judged.ok):
+        if verdict == Verdict.NOT_MINIMUM:
+            yield "The solver stopped where there is no slope, but that is a saddle or a plateau."
+        elif verdict == Verdict.BEATS_REFERENCE and not judged.ok:
             yield _sentence(judged.reason)
         if verdict != Verdict.BEATS_REFERENCE and judged.worst_variables:
             form = "{} is {} here and {} there" if judged.ok else "{} is {} and should be {}"
@@ -108,7 +110,7 @@ def _breaches(found: Finding) -> Iterator[str]:
 def _comparison(found: Finding) -> str:
     judged = found.judgement
     value, best = judged.objective, judged.reference_objective
-    ours, theirs = _apart(value, best)
+    ours, theirs = _values(value, best)
     if judged.verdict == Verdict.INFEASIBLE:
         return f"The {found.measure} is {ours}. Within the limits, the best is {theirs}."
     if judged.verdict in (Verdict.BEATS_REFERENCE, Verdict.UNDECIDED):
@@ -122,9 +124,13 @@ def _comparison(found: Finding) -> str:
     return f"The {found.measure} is {ours}. It can be {theirs}{gain}."
 
 
+def _values(value: float, best: float) -> tuple[str, str]:
+    return _apart(value, best if abs(best) > _NOTHING * min(abs(value), 1.0) else 0.0)
+
+
 def _apart(a: float, b: float, least: int = 3) -> tuple[str, str]:
     """Both numbers, with enough digits to show two of their difference."""
-    digits, b = least, b if abs(b) > _NOTHING * abs(a) else 0.0
+    digits = least
     if a != b and math.isfinite(a - b):
         digits = min(max(least, 2 + int(math.log10(max(abs(a), abs(b)) / abs(a - b)))), 15)
     return f"{a + 0.0:.{digits}g}", f"{b + 0.0:.{digits}g}"

@@ -1,7 +1,6 @@
 """The problem that a script hands to its solver, as a pair."""
 
 import copy
-import inspect
 import sys
 from contextlib import suppress
 from dataclasses import replace
@@ -60,8 +59,7 @@ def _sheltering_row(row: Any, folder: str) -> Any:
 def pair_of_task(task: Task, reached: Array | None, name: str, **parameters: Any) -> Pair:
     """The user's gradient is left out: it is checked by itself, and the verdict must not rest on it."""
     given = {"x0": start_of(task, reached), "bounds": task.bounds, "constraints": task.constraints}
-    vars(task.fun)["func"] = inspect.unwrap(task.fun)  # where the tracer looks for the user's globals
-    return from_function(task.fun, name=name, **given | parameters)
+    return from_function(task.fun, name=name, names=task.names, **given | parameters)
 
 
 def box_of(task: Task) -> tuple[Array, Array]:

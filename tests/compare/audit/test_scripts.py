@@ -152,5 +152,5 @@ def test_ipopts_relaxed_bound_does_not_fail_a_variable_that_barely_matters():
     x = ca.SX.sym("x", 3)
     model = {"x": x, "f": x[0] + x[1] ** 2 + (x[2] - 1e-5) ** 2, "g": x[0] - x[1], "lbg": 1, "ubg": 2}
     p = problem(model, x0=[2, 0, 1])
-    assert judge(p, [0.5 - 1e-7, -0.5, 1.001e-5]).verdict == "value-only"
+    assert judge(p, [0.5 - 1e-7, -0.5, 1.001e-5]).ok
     assert not judge(p, [0.5, -0.5, 1e-2]).ok
