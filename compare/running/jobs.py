@@ -164,8 +164,9 @@ def _diagnosed(p: Pair, reference: ScaledReference, attempt: Attempt, row: Row, 
     if visits is None or solver is None or reference.minimum is None:
         return Row()
     with np.errstate(all="ignore"):
-        x, claimed = visits.recent[-1].x if attempt.failure else attempt.x, attempt.row["success"]
         cut_off = attempt.failure is not None and attempt.failure.kind == "timeout"
+        last = visits.tail if cut_off else visits.recent  # the clock may stop it at a line search's wildest trial
+        x, claimed = last[-1].x if attempt.failure else attempt.x, attempt.row["success"]
         run = Run(p.exact_form(), visits, reference.best, tolerances, x, claimed, row["stationarity"] or 0.0, cut_off)
         found = diagnose(run, row["ok"], solver.expect)
     if not visits.count and "A" not in solver.call.roles:

@@ -47,7 +47,9 @@ def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot
         kinds = [hint]
     if hint in _KINDS and hint not in kinds and used.use in ("number", "limit", "count"):
         kinds.append(hint)
-    kinds.sort(key=lambda kind: kind != hint)
+    needless = {"A", "b", "-b"} if "jac" in call.roles else set()  # beside a gradient, a and b are rather bounds
+    needless |= {"n"} if call.roles & STARTS else set()  # and beside a start, N is rather a count of iterations
+    kinds.sort(key=lambda kind: (kind in needless, kind != hint))
     rows = _constraints(used, call, hint)
     kinds = rows + kinds if hint in _OF_CONSTRAINTS or (hint == "jac" and "jac" in call.roles) else kinds + rows
     slots = [_KINDS.get(kind, Slot(kind)) for kind in kinds if not _is_taken(kind, call)]

@@ -14,6 +14,7 @@ from twinopt.handwritten.linalg import Array
 
 from ...problems.form import Form
 from ...usercode.definitions import Shaped
+from ...usercode.octave import OctaveFunction
 from ..once import Ended, Enough, run_once, unheard
 from ..trace import sine
 from . import constraints, names
@@ -27,6 +28,7 @@ _REACHED = 1e-2  # of the way from the start
 _NEAR = 0.2  # of that way: further than a wrong assignment gets by chance
 _PARALLEL = 1e-6  # the sine within which a first step is along the gradient
 _EVALUATIONS, _SECONDS = 20_000, 2.0  # for one run
+_IN_OCTAVE = 1000  # evaluations: each costs 20 times as much there, and a wrong call runs on where Python's raises
 _PATIENCE = 15.0  # seconds for the whole trial
 _FURTHER = 25  # runs, once a call has been found that makes sense but does not reach the minimizer
 _RUNS = 400  # for one size and shape
@@ -103,26 +105,24 @@ class Trial:
 
     def _run(self, call: Call, n: int) -> Tried | Used | None:
         """None if the call makes no sense."""
-        unknown = [key for key, slot in call.slots.items() if slot.role == UNUSED]
-        if unknown and getattr(self.target, "foreign", False):  # a spy cannot cross into another language
-            return Used(unknown[0], "any")
+        watch = partial(_watch, _IN_OCTAVE if isinstance(self.target, OctaveFunction) else _EVALUATIONS)
         left, returned = 0.0, True
         for form, best in quadratics(n, call.roles):
-            ended = run_once(partial(self._solve, call, form), form, _SECONDS, _watch)
+            ended = run_once(partial(self._solve, call, form), form, _SECONDS, watch)
             if isinstance(ended.error, Used):
                 return ended.error
             way = float(np.nan_to_num(np.linalg.norm(ended.x - best) / np.linalg.norm(form.x0 - best), nan=np.inf))
             evident = way <= _NEAR or (
                 not call.roles & set(constraints.ALL) and (_is_as_named(call, self.shown) or _follows(ended, form))
             )
-            if not (_ran(call, ended) and evident):
+            if not (_ran(call, ended) and (evident or _stays_inside(ended, form))):
                 return None
             left, returned = max(left, way), returned and ended.error is None
         return Tried(call, left, returned)
 
 
-def _watch(count: int, x: Array) -> None:
-    if count >= _EVALUATIONS:
+def _watch(most: int, count: int, x: Array) -> None:
+    if count >= most:
         raise Enough
 
 
@@ -151,6 +151,12 @@ def _follows(ended: Ended, form: Form) -> bool:
     moves = [visit.x - form.x0 for visit in ended.trace.head[:2] if (visit.x != form.x0).any()]
     g = form.jac(form.x0)
     return g.size > 1 and any(min(sine(s, g), sine(s, -g)) <= _PARALLEL for s in moves[:1])
+
+
+def _stays_inside(ended: Ended, form: Form) -> bool:
+    """It moves, and keeps to bounds that cut the minimizer off, so it takes them for what they are."""
+    points = [visit.x for visit in ended.trace.head]
+    return form.bounded and len(points) > 1 and all((form.lower <= x).all() and (x <= form.upper).all() for x in points)
 
 
 def _is_news(key: str, slot: Slot, found: Call, read: Call) -> bool:

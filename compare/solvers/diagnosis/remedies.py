@@ -12,6 +12,7 @@ from twinopt.handwritten.linalg import Array, max_norm
 
 from ...problems.pair import Pair
 from ...problems.reference import ScaledReference
+from ...usercode.octave import seconds_waited
 from ...verdicts.judge import pass_verdict
 from ...verdicts.promises import Tolerances
 from ...verdicts.result import Judgement
@@ -33,6 +34,10 @@ _FLOATS = 50_000_000  # evaluations times variables, lest a solver that keeps it
 _ALIKE = 1.5  # the factor within which two runs may have had the same number of iterations, as we count them
 _SAFE = 0.9  # of the longest step that the curvature allows
 Changes = Mapping[str, float]
+
+
+def _clock() -> float:
+    return time.process_time() + seconds_waited()
 
 
 @dataclass
@@ -104,11 +109,11 @@ class Bench:
     tolerances: Tolerances
     engine: str
     seconds: float
-    _begun: float = field(default_factory=time.process_time)
+    _begun: float = field(default_factory=_clock)
 
     @property
     def left(self) -> float:
-        return self.seconds - (time.process_time() - self._begun)
+        return self.seconds - (_clock() - self._begun)
 
     def test(self, ended: Ended) -> Tested | None:
         """None where nothing could be tried."""
@@ -134,7 +139,7 @@ class Bench:
 
         The `last` run has an allowance of its own.
         """
-        best, look, until = self.reference.best, 0.0, time.process_time() + (self.seconds if last else self.left)
+        best, look, until = self.reference.best, 0.0, _clock() + (self.seconds if last else self.left)
         marks = [mark for mark in like.ended.trace.milestones if mark[0] < like.ended.trace.count - 2] if like else []
         at, there = marks[-1] if marks else (-1, best.x)
 
@@ -146,7 +151,7 @@ class Bench:
                 look = count * (1 + _MARGIN) / 2
                 if until_there and like and count > like.ended.trace.count and like.run.is_at_minimizer(x):
                     raise _Arrived
-                if count * x.size > _FLOATS or time.process_time() > until:
+                if count * x.size > _FLOATS or _clock() > until:
                     raise Enough
 
         solver = self.solver.changed(changes)
