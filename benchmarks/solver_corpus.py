@@ -2,7 +2,8 @@
 
 python benchmarks/solver_corpus.py FOLDER [SEED] takes the .nl files with 2 to 12 variables and no constraints. Each
 gets five bugs and five right solvers, by the seed. A bug is left out where it changes neither the path nor the end.
-An alarm is `off-formula` for a right solver, or any cause for one whose point passes.
+An alarm is `off-formula` for a right solver, or any cause for one whose point passes. `untested` is neither an alarm
+nor a catch, and is counted apart.
 """
 
 import csv
@@ -56,7 +57,7 @@ def try_model(p: Any, chance: random.Random, count: Counter[str]) -> None:
         except (np.linalg.LinAlgError, ValueError):
             pass  # the solver raises, which matters
         row = verify(make(method, search, bug), p, expect=method).iloc[0]
-        count.update(bugs=1, caught=bool(row.cause), named=row.cause == cause)
+        count.update(bugs=1, caught=row.cause not in ("", "untested"), named=row.cause == cause)
         if row.cause != cause:
             print(f"{p.name}: {method}, {search}, {bug}: {row.cause or 'MISSED'} ({row.verdict})", flush=True)
     right = [(make(method, chance.choice(SEARCHES)), method) for method in chance.sample(METHODS, 2)]
@@ -64,8 +65,10 @@ def try_model(p: Any, chance: random.Random, count: Counter[str]) -> None:
     right += [(partial(library, function, name), own) for function, name, own in chance.sample(LIBRARIES, 2)]
     for solver, method in [] if p.bounds else right:
         row = verify(solver, p, expect=method).iloc[0]
-        alarm = row.cause == "off-formula" or bool(row.cause and row.verdict in ("verified", "value-only"))
-        count.update(right=1, alarms=alarm, follows=row.follows == method)
+        alarm = row.cause == "off-formula" or (
+            row.cause not in ("", "untested") and row.verdict in ("verified", "value-only")
+        )
+        count.update(right=1, alarms=alarm, untested=row.cause == "untested", follows=row.follows == method)
         if alarm:
             print(f"{p.name}: ALARM: {getattr(solver, 'args', [0, row.method])[1]}: {row.detail[-100:]}", flush=True)
 
@@ -80,7 +83,8 @@ def main(folder: Path, seed: int) -> None:
             try_model(p, random.Random(f"{seed} {name}"), count)
     bugs = count["bugs"]
     print(f"{len(names)} models, {bugs} bugs: {count['caught'] / bugs:.1%} caught, {count['named'] / bugs:.1%} named")
-    print(f"{count['right']} right solves: {count['alarms']} alarms; their method was recognized in {count['follows']}")
+    print(f"{count['right']} right solves: {count['alarms']} alarms, {count['untested']} untested")
+    print(f"Their method was recognized in {count['follows']}")
 
 
 if __name__ == "__main__":

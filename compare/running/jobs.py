@@ -32,6 +32,7 @@ from .settings import Settings
 from .table import Row
 from .work import Failure
 
+_SOON = 25  # evaluations for each variable, within which a wrong call raises
 _WRONG_CALL = (TypeError, ValueError, IndexError, AttributeError, AssertionError)  # as an x0 of another shape raises
 _RECENT: OrderedDict[str, Pair] = OrderedDict()
 
@@ -84,11 +85,11 @@ def solve(handle: Handle, solver: Solver, seconds_allowed: float | None = None) 
     p = handle.problem
     ended, hint = _run(p, solver, seconds_allowed), ""
     wrong_call = isinstance(ended.error, _WRONG_CALL) and not isinstance(ended.error, np.linalg.LinAlgError)
-    if isinstance(solver, UserFunction) and wrong_call and not ended.pointless:
-        other = solver.recalled() or solver
+    if isinstance(solver, UserFunction) and wrong_call and not ended.pointless and ended.trace.count <= _SOON * p.n:
+        other = solver.recalled() or (solver.shaped("scalar") if p.n == 1 and not ended.trace.count else solver)
         if why := other.refusal(p):
             return Failure("unsupported", why)
-        if other.call.tried != solver.call.tried or other.call.flat != solver.call.flat:
+        if replace(other.call, size=solver.call.size) != solver.call:
             solver, ended = other, _run(p, other, seconds_allowed)
         if (n := other.call.size) and n != p.n:
             hint = f". It does run in {n} variable{'s' * (n > 1)}: take a problem of that size, as with --set n={n}"
@@ -175,6 +176,8 @@ def _diagnosed(p: Pair, reference: ScaledReference, attempt: Attempt, row: Row, 
             if row["ok"]
             else found._replace(cause="never-called", sentence=solver.own_problem)
         )
+    if not row["ok"] and (region := solver.missed(run.form, run.best.x)):
+        found = found._replace(cause="region", sentence=region)
     if attempt.failure and found.cause in ("other", "budget", "stopped-early") and not cut_off:
         found = found._replace(cause="", sentence="")  # the error ended it
     named = Row(cause=found.cause, follows=found.follows, conduct=found.conduct, fault_at=found.at, remark=found.remark)
@@ -192,9 +195,11 @@ def retry(handle: Handle, record: Record, attempt: Attempt, row: Row, solver: Us
     assert attempt.solver is not None and visits is not None
     solver, limit = replace(solver, call=attempt.solver.call), settings.timeout
     bench = Bench(
-        p, solver, ScaledReference.from_record(record), tolerances, engine, min(ALLOWANCE, limit or ALLOWANCE)
+        p, solver.loaded(), ScaledReference.from_record(record), tolerances, engine, min(ALLOWANCE, limit or ALLOWANCE)
     )
-    found = bench.test(Ended.recorded(p.form, visits, attempt.x, row["seconds"], row["success"], bool(attempt.failure)))
+    found = bench.test(
+        Ended.recorded(p.form, visits, attempt.x, row["seconds"], row["success"], bool(attempt.failure)), row["cause"]
+    )
     if found is None:
         return row
     if found.ended is not None and bench.is_ours(found.changes):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..files.records import Record, plain
-from ..solvers.diagnosis.remedies import TRIABLE
+from ..solvers.diagnosis.remedies import is_triable
 from ..solvers.ipopt import Ipopt
 from ..solvers.solver import Solver
 from ..usercode.deadline import GRACE
@@ -99,7 +99,9 @@ class Runner:
         if isinstance(judgement, Failure):
             judgement = Row(verdict=Verdict.NO_REFERENCE, detail=f"the point could not be judged: {judgement.detail}")
         row, found, s = attempt.row | judgement, self.references[self.main], self.settings
-        if row.get("cause") not in TRIABLE or isinstance(found, Failure):
+        if not (attempt.visits and "cause" in row and is_triable(row["cause"], row["verdict"])) or isinstance(
+            found, Failure
+        ):
             return self._keep(solver, attempt, row, row)
         job = jobs.retry, self.handle, found["reference"], attempt, row, solver, s
         limit = s.timeout and _RETRIES * s.timeout + _JUDGING

@@ -101,7 +101,7 @@ def fill(
 
 def _excuse_untested(rows: list[table.Row], expect: str | None) -> None:
     """An expected formula need not show on every problem, provided that it was followed on one."""
-    if any(row["kind"] == "user" and row["ok"] and "cause" in row for row in rows if expect):
+    if any("cause" in row and (row["ok"] or row["follows"] == expect) for row in rows if expect):
         for row in (row for row in rows if row.get("cause") == UNTESTED):
             why = row["detail"].removeprefix(f"{row['reason']}. ")
             row.update(table.Row(cause="", ok=True, failed=False, remark=why))

@@ -13,14 +13,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
+
+from twinopt.handwritten.linalg import Array
 
 from ..files import provenance
 from ..problems.form import Form
 from ..problems.pair import Pair
 from ..usercode import definitions
 from ..usercode.definitions import Definition
-from .calling.call import LIMITS, Call
+from .calling.call import LIMITS, STARTS, Call, takes_bound
 from .calling.constraints import EQUALITIES, INEQUALITIES
 from .calling.offers import Offer, rows_of
 from .calling.settle import settle, settle_again
@@ -49,6 +52,11 @@ class UserFunction(Solver):
             p, plain or bool(roles & LIMITS), plain or takes_all, takes_all or bool(roles & set(EQUALITIES))
         ):
             return f"it takes no {what} argument"
+        for side, limits in (("lower", p.form.lower), ("upper", p.form.upper)):
+            if np.isfinite(limits).any() and not (plain or takes_bound(roles, side)):
+                return f"it takes no {side} bounds"
+        if "Aeq" in roles and not rows_of(p.form, self.call, True).linear:
+            return "it takes only linear equalities"
         for rows in (rows_of(p.form, self.call, equal) for equal in (False, True)):
             if rows.single and rows.count != 1:
                 return f"it takes one {'equality' if rows.equal else 'inequality'}, and the problem has {rows.count}"
@@ -71,6 +79,20 @@ class UserFunction(Solver):
 
     def changed(self, values: Mapping[str, float]) -> "UserFunction":
         return replace(self, call=self.call.changed(values))
+
+    def missed(self, form: Form, best: Array) -> str:
+        """What to say if it takes no start, and the region that we gave it for one leaves out the minimizer."""
+        lower, upper = Offer(self.call, form, {}).limits()
+        if self.call.roles & STARTS or not self.call.roles & LIMITS or ((lower <= best) & (best <= upper)).all():
+            return ""
+        return "It takes no start, and the region that twinopt chose for it lacks the minimizer. Give one with --arg."
+
+    def shaped(self, shape: str) -> "UserFunction":
+        return replace(self, call=replace(self.call, shape=shape))
+
+    def loaded(self) -> "UserFunction":
+        """For many runs, with its file run once."""
+        return UserFunction(self.name, self.call, self.definition().target, self.expected)
 
     def recalled(self) -> "UserFunction | None":
         """The solver as a trial finds that it wants to be called, once the call by names has raised."""

@@ -13,6 +13,7 @@ from . import octave
 
 SUFFIXES = (".py", ".ipynb")
 _MAGIC = re.compile(r"^(\s*)(?:[%!].*|\w+\s*=\s*[%!].*|[\w.]+\?\??)$", re.MULTILINE)
+_PYLAB = re.compile(r"^%pylab.*$", re.MULTILINE)
 _PYTHON_CELL = re.compile(r"\s*(?!%%)|\s*%%(time|timeit|capture|prun)")
 
 
@@ -82,7 +83,7 @@ def cells(content: bytes) -> list[str]:
         try:
             ast.parse(text)
         except SyntaxError:
-            text = _MAGIC.sub(r"\1pass", text)
+            text = _MAGIC.sub(r"\1pass", _PYLAB.sub("from pylab import *; import numpy, matplotlib; np = numpy", text))
         found.append("\n" * above + text)
         above += text.count("\n") + 1
     return found

@@ -1,7 +1,7 @@
 """A function or class from a user's file, whatever becomes of the rest of that file.
 
-The file is run statement by statement. Its demonstration is left out, and a statement may fail unless that leaves the
-function with stale data.
+The file is run statement by statement. Its demonstration and its plots are left out, and a statement may fail unless
+that leaves the function with stale data.
 """
 
 import ast
@@ -79,7 +79,7 @@ def _statements(path: Path) -> list[ast.stmt]:
             return ast.parse(path.read_bytes(), path).body
         except (SyntaxError, ValueError) as error:
             raise UsageError(f"cannot load {path.name}: {summary(error)}") from None
-    found = ast.parse("from pylab import *").body if b"%pylab" in path.read_bytes() else []
+    found = list[ast.stmt]()
     for cell in code.cells(path.read_bytes()):
         with suppress(SyntaxError, ValueError):
             found += ast.parse(cell).body
@@ -93,9 +93,11 @@ def _run(path: Path, as_name: str, wanted: set[str]) -> tuple[types.ModuleType, 
     sys.path += [folder for folder in (str(path.parent.parent), str(Path.cwd())) if folder not in sys.path]
     needed, callers = _needed(statements, wanted), _callers(statements, wanted)
     future = [s for s in statements if isinstance(s, ast.ImportFrom) and s.module == "__future__"]
+    plotting = {alias.asname or alias.name for s in statements if _imports_plots(s) for alias in s.names}  # type: ignore[attr-defined]
     for statement in statements:
         written = _written(statement) & needed
-        if not isinstance(statement, _DEFINITIONS) and _called(statement) & callers and not written:
+        shows = _called(statement) & callers or (isinstance(statement, ast.Expr) and _names(statement) & plotting)
+        if shows and not written and not isinstance(statement, _DEFINITIONS):
             continue
         stale = written & vars(module).keys()
         if error := _execute([*future, statement], module, path):
@@ -118,6 +120,10 @@ def _execute(statements: list[ast.stmt], module: types.ModuleType, path: Path) -
                 return _execute(statements, module, path)
         return error
     return None
+
+
+def _imports_plots(statement: ast.stmt) -> bool:
+    return isinstance(statement, _IMPORTS) and "pyplot" in ast.unparse(statement)
 
 
 def _names(node: ast.AST) -> set[str]:

@@ -1,7 +1,7 @@
 """A way to call a solver, as plain data."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -73,6 +73,11 @@ class Call:
         return repr(slot.value) if slot.role in (GIVEN, CHOSEN) else slot.value if slot.role == OWN else slot.role
 
 
+def takes_bound(roles: Set[str], side: str) -> bool:
+    """`side` is lower or upper."""
+    return side in roles or bool(roles & LIMITS - {"lower", "upper"})
+
+
 def parameters(target: Target, method: str | None) -> list[inspect.Parameter]:
     """Those of a function; or those of a class, followed by those of its method."""
     try:
@@ -88,6 +93,14 @@ def parameters(target: Target, method: str | None) -> list[inspect.Parameter]:
 def own_names(target: Target) -> Mapping[str, Any]:
     """Those of the solver's file."""
     return getattr(target.__init__ if inspect.isclass(target) else target, "__globals__", {})
+
+
+def transposes(target: Target) -> bool:
+    """Whether its file's code transposes anything, and so may mean something else by a column than by a vector."""
+    members = [*own_names(target).values(), target]
+    members += [part for member in members if inspect.isclass(member) for part in vars(member).values()]
+    own = (m for m in members if inspect.isfunction(m) and m.__globals__ is own_names(target))
+    return any({"T", "transpose"} & set(function.__code__.co_names) for function in own)
 
 
 def invoke(target: Target, method: str | None, values: Mapping[str, Any]) -> Any:

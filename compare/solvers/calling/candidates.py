@@ -20,13 +20,13 @@ _BY_USE: dict[str, tuple[str, ...]] = {
     "count": ("maxiter", "n", "few", "tol", "step", "x0"),
     "limit": ("tol", "step", "unit", "maxiter", "lower", "upper"),
     "number": (*_NUMBERS, "x0", "b", "-b", "lower", "upper", "A", "n", "maxiter"),
-    "array": (*_ARRAYS, "step", "n", "maxiter"),
+    "array": (*_ARRAYS, "data", "step", "n", "maxiter"),
     "point": ("x0", "lower", "upper"),
     "options": ("options",),
     "flag": ("off", "maxiter"),
     "text": (),
-    "any": ("fun", "jac", "hess", *_ARRAYS[:6], "maxiter", "tol", *_NUMBERS, "n", "off"),  # where nothing can spy
 }
+_NO_HELPERS = ("callback", "jac", "hess")
 _OF_CONSTRAINTS = ("constraints", "inequality", "equality")
 _ONCE = (
     STARTS,
@@ -41,7 +41,11 @@ def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot
     hint, kinds, theirs = names.hinted(used.name), list(_BY_USE[used.use]), shown.get(used.name)
     if used.use == "function" and _is_a_helper(used):
         return [Slot(OWN, theirs.name)] if isinstance(theirs, Named) else []
-    if hint == "projection" and used.use in ("function", "any"):  # by name only: a preconditioner would pass for it
+    if used.use == "function" and [type(other) for other in used.others] == [int]:
+        return [Slot(OWN, theirs.name) if isinstance(theirs, Named) else Slot("schedule")]
+    if call.roles & STARTS and used.name in ("X", "y", "Y", "data"):
+        hint = "data"
+    if hint == "projection" and used.use == "function":  # by name only: a preconditioner would pass for it
         kinds.insert(0, hint)
     if used.use == "count" and hint == "maxiter":
         kinds = [hint]
@@ -63,20 +67,24 @@ def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot
 def _constraints(used: Used, call: Call, hint: str | None) -> list[str]:
     """Their slopes come only once their values have been asked for."""
     kinds = {"g": INEQUALITIES, "h": EQUALITIES}
-    slopes = [role for key, values in kinds.items() if call.roles & set(values) for role in SLOPES[key]]
+    slopes = [role for key, values in kinds.items() if call.roles & set(values) - {"Aeq"} for role in SLOPES[key]]
     values = [*EQUALITIES, *INEQUALITIES] if hint == "equality" else [*INEQUALITIES, *EQUALITIES]
     rows = slopes + values if re.search("grad|jac|^d", used.name.lower()) else values + slopes
+    if hint == "equality" and used.use in ("array", "number") and re.search("mat|rhs|^[ab]_?eq", used.name.lower()):
+        return ["beq", "Aeq"] if re.search("rhs|^b", used.name.lower()) else ["Aeq", "beq"]
     if used.use == "flag" and hint in _OF_CONSTRAINTS:
         return rows
-    return [role for role in rows if used.use == ("array" if role.startswith("[") else "function")]
+    return [role for role in rows if used.use == ("array" if role.startswith("[") else "function") and role != "Aeq"]
 
 
 def _is_taken(role: str, call: Call) -> bool:
-    return (role in call.roles and role != "options") or any(role in group and call.roles & group for group in _ONCE)
+    return (role in call.roles and role not in ("options", "data")) or any(
+        role in group and call.roles & group for group in _ONCE
+    )
 
 
 def _is_a_helper(used: Used) -> bool:
     """A line search or a subproblem's solver, which gets more than a point and a direction."""
     arrays = [a for a in used.others if isinstance(a, np.ndarray | list)]
     functions = [a for a in used.others if callable(a) and not isinstance(a, Spy)]
-    return len(arrays) > 1 and (bool(functions) or len(used.others) > 2) and names.hinted(used.name) != "callback"
+    return len(arrays) > 1 and (bool(functions) or len(used.others) > 2) and names.hinted(used.name) not in _NO_HELPERS

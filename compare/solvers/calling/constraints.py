@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Set
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from twinopt.handwritten.linalg import Array
+from twinopt.handwritten.linalg import Array, max_norm
 
 from ...problems.form import Form
 
 # In brackets a list of functions; with a 1, a function that returns one number; with a T, a transposed Jacobian.
-INEQUALITIES = ("g<=0", "g>=0", "g1<=0", "g1>=0", "[g<=0]", "[g>=0]")
-EQUALITIES = ("h=0", "h1=0", "[h=0]")
+INEQUALITIES = ("g<=0", "g>=0", "g1<=0", "g1>=0", "[g<=0]", "[g>=0]", "[(g<=0, jac, hess)]", "[(g>=0, jac, hess)]")
+EQUALITIES = ("h=0", "h1=0", "[h=0]", "Aeq")
 SLOPES = {"g": ("dg", "dgT", "[dg]"), "h": ("dh", "dhT", "[dh]")}
-ALL = (*INEQUALITIES, *EQUALITIES, *SLOPES["g"], *SLOPES["h"])
+ALL = (*INEQUALITIES, *EQUALITIES, *SLOPES["g"], *SLOPES["h"], "beq")
+_STEP = 1e-6  # of x's size, for the constraints' Hessians, which are differences of their slopes
 
 
 @dataclass
@@ -56,17 +57,29 @@ class Rows:
         rows = [J.toarray() if hasattr(J, "toarray") else np.atleast_2d(J) for J in wanted]
         return np.asarray(self._sign * np.vstack([*rows, self._bounds[0]]))
 
+    @property
+    def linear(self) -> bool:
+        x0 = self.form.x0
+        return np.allclose(self.slopes(x0), self.slopes(x0 + np.cos(np.arange(x0.size))))
+
+    def _expansion(self, i: int, x: Array) -> tuple[float, Array, Array]:
+        h = _STEP * max(1.0, max_norm(x))
+        H = np.array([self.slopes(x + d)[i] - self.slopes(x - d)[i] for d in h * np.eye(x.size)]) / (2 * h)
+        return self.values(x)[i], self.slopes(x)[i], (H + H.T) / 2
+
     def offered(self, role: str, point: Callable[..., Any]) -> Any:
         """`point` finds x among a call's arguments."""
-        of = self.slopes if "d" in role else self.values
+        if role in ("Aeq", "beq"):
+            origin = np.zeros(self.form.x0.size)
+            return self.slopes(origin) if role == "Aeq" else -self.values(origin)
 
-        def function(pick: Any) -> Callable[..., Any]:
-            def evaluate(*arguments: Any, **named: Any) -> Any:
-                found = of(np.array(point(arguments, named), dtype=float).ravel())[pick]
-                return found.T if role.endswith("T") else found
-
-            return evaluate
+        def evaluate(pick: Any, *arguments: Any, **named: Any) -> Any:
+            x = np.array(point(arguments, named), dtype=float).ravel()
+            if "hess" in role:
+                return self._expansion(pick, x)
+            found = (self.slopes if "d" in role else self.values)(x)[pick]
+            return found.T if role.endswith("T") else found
 
         if role.startswith("["):
-            return [function(i) for i in range(self.count)]
-        return function(0 if self.single else slice(None))
+            return [partial(evaluate, i) for i in range(self.count)]
+        return partial(evaluate, 0 if self.single else slice(None))

@@ -23,9 +23,9 @@ _NAMES = {  # in lower case, and without underscores
 _ROLES = {name: role for role, names in _NAMES.items() for name in (role, *names.split())}
 _ROLES |= {role: role for role in (*ARGUMENTS, *CHOSEN)}
 _HINTS = {  # the first that matches
-    "tol": r"tol|(?<!st)eps|prec(?!ond)|accura|thresh|err",
-    "inequality": r"ineq|^[gc]s?$|^g(list|funcs?)$",
-    "equality": r"^eq|equalit|^hs$|^h(list|funcs?)$",
+    "tol": r"tol|(?<!st)eps|prec(?!ond)|accura|thresh|err|criteri",
+    "inequality": r"ineq|noteq|^[gc]s?$|^g(list|funcs?)$",
+    "equality": r"^[ab]?eq|equalit|^hs$|^h(list|funcs?)$",
     "constraints": r"cons(?!tant)|restri",
     "hess": r"hess|^h(f|x)?$|d2|dd|second|prime2|2prime",
     "jac": r"grad|jac|deriv|nabla|prime|^df|^g(f|x)$",

@@ -15,6 +15,7 @@ from .call import CHOSEN, DEFAULT, GIVEN, LIMITS, OWN, STARTS, UNUSED, Call, Tar
 from .spy import Spy
 
 _REGION = 2.0  # times the start's size: how far a solver that picks its own start may look, where nothing bounds it
+_STEP = 0.1  # for a solver that wants its step size as a function of the iteration
 _EDGE = 0.1  # of the start's size: a first simplex's edges
 SHAPES: dict[str, Callable[[Array], Any]] = {
     "vector": lambda x: x,
@@ -27,7 +28,11 @@ SHAPES: dict[str, Callable[[Array], Any]] = {
 
 
 class Misfit(ValueError):
-    """What a solver passes as x is no point of this problem."""
+    """What a solver passes as x is no point of this problem. `in_a_plane`: it is two numbers, as in f(x, y)."""
+
+    def __init__(self, message: str, in_a_plane: bool = False) -> None:
+        super().__init__(message)
+        self.in_a_plane = in_a_plane
 
 
 class _Options(dict[str, Any]):
@@ -66,7 +71,7 @@ class Offer:
     def point(self, arguments: tuple[Any, ...]) -> Any:
         """The x among a call's arguments, which may also hold data, flags and functions. f(x, y) gives a vector."""
         numbers = [a for a in arguments if not (callable(a) or isinstance(a, bool | str | Mapping | None))]
-        if len(numbers) > 1 and all(np.size(a) == 1 for a in numbers):
+        if apart := len(numbers) > 1 and all(np.size(a) == 1 for a in numbers):
             numbers = [np.array([np.asarray(a).item() for a in numbers], dtype=float)]
         for given in numbers:
             if np.size(given) == self.n:
@@ -74,7 +79,9 @@ class Offer:
         for spy in (a for a in arguments if isinstance(a, Spy)):
             spy.report("point")
         size = np.size(numbers[0]) if numbers else 0
-        raise Misfit(f"it passes {size} number{'s' * (size != 1)} as x, and the problem has {self.n}")
+        raise Misfit(
+            f"it passes {size} number{'s' * (size != 1)} as x, and the problem has {self.n}", apart and size == 2
+        )
 
     def fun(self, *arguments: Any, **named: Any) -> Any:
         if (grid := self._grid(arguments)) is not None:
@@ -89,7 +96,7 @@ class Offer:
         return np.asmatrix(g.reshape(x.shape)) if isinstance(x, np.matrix) else g.reshape(np.shape(x))[()]
 
     def hess(self, *arguments: Any, **named: Any) -> Any:
-        x = self._x(arguments, named)
+        x = self._x(arguments, named) if arguments or named else self.form.x0  # a quadratic's needs no point
         H = self.ours["hess"](x)
         return np.asmatrix(H) if isinstance(x, np.matrix) else H if np.ndim(x) else H[0, 0]
 
@@ -139,7 +146,7 @@ class Offer:
         return corners if self.call.shape == "vector" else [self.shaped(corner) for corner in corners]
 
     def constraints(self, role: str) -> Any:
-        return rows_of(self.form, self.call, "h" in role).offered(role, self._x)
+        return rows_of(self.form, self.call, "g" not in role).offered(role, self._x)
 
     def right_side(self) -> Array:
         """The b of ½xᵀAx − bᵀx."""
@@ -164,6 +171,10 @@ ROLES: dict[str, Callable[[Offer], Any]] = {
     "x0[0]": lambda o: o.form.x0[0],
     "x0[1]": lambda o: o.form.x0[1],
     "simplex": Offer.simplex,
+    "data": lambda o: np.ones(
+        (o.n + 1, o.n)
+    ),  # for a solver that hands its data on to our functions, which ignore them
+    "schedule": lambda o: lambda k: _STEP,
     "n": lambda o: o.n,
     "A": lambda o: o.form.hess(o.form.x0),
     "b": lambda o: o.shaped(o.right_side()),

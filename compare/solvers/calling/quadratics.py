@@ -7,7 +7,7 @@ import numpy as np
 from twinopt.handwritten.linalg import Array
 
 from ...problems.form import Constraint, Form
-from .call import LIMITS, STARTS
+from .call import LIMITS, STARTS, takes_bound
 from .constraints import EQUALITIES, INEQUALITIES
 
 # Well conditioned, with entries of both signs. The start is strictly within every bound and inequality.
@@ -28,13 +28,21 @@ def quadratics(n: int, roles: Set[str]) -> Iterator[tuple[Form, Array]]:
     if inequality or plane:
         yield _quadratic(n, False, [(-a, -b) for a, b in plane], [], [_ACTIVE] * inequality)
     if boxed:
-        yield _quadratic(n, True, [], idle, [])
+        form, best = _quadratic(n, True, [], idle, [])
+        form.lower[:] = form.lower if takes_bound(roles, "lower") else -np.inf
+        form.upper[:] = form.upper if takes_bound(roles, "upper") else np.inf
+        yield form, np.clip(best, form.lower, form.upper)
+    if "A" in roles:  # they might be taken for constraints, Ax ≥ b, which the minimizer's opposite would show
+        yield _quadratic(n, False, plane, idle, [], -_FREE)
 
 
-def _quadratic(n: int, boxed: bool, planes: list[Row], idle: list[Row], active: list[Row]) -> tuple[Form, Array]:
-    A, free = np.diag(_CURVATURES[:n]) + (0.0 if boxed else _COUPLING), _FREE[:n]
-    lower, upper = (_LOWER[:n], _UPPER[:n]) if boxed else (np.full(n, -np.inf), np.full(n, np.inf))
-    best = np.clip(free, lower, upper)
+def _quadratic(
+    n: int, boxed: bool, planes: list[Row], idle: list[Row], active: list[Row], centre: Array = _FREE
+) -> tuple[Form, Array]:
+    """With the minimizer that it has without the bounds."""
+    A, free = np.diag(_CURVATURES[:n]) + (0.0 if boxed else _COUPLING), centre[:n]
+    lower, upper = (_LOWER[:n].copy(), _UPPER[:n].copy()) if boxed else (np.full(n, -np.inf), np.full(n, np.inf))
+    best = free
     if held := planes + active:
         C, d = np.array([a[:n] for a, _ in held]), np.array([b for _, b in held])
         towards = np.linalg.solve(A, C.T)

@@ -7,10 +7,11 @@ from typing import Any
 from ...errors import unknown
 from . import names
 from .call import CHOSEN, DEFAULT, GIVEN, OWN, UNUSED, Call, Slot, Target, own_names, parameters
-from .offers import ROLES
+from .offers import ROLES, SHAPES
 
 _FUNCTIONS = ("fun", "jac", "hess")
-_SPOKEN = {"fg": "(fun, jac)", "fgh": "(fun, jac, hess)"}  # after the @ of --arg
+_SPOKEN = {"fg": "(fun, jac)", "fgh": "(fun, jac, hess)"} | dict.fromkeys(SHAPES, "x0")  # after the @ of --arg
+_AS_SHAPES = [f"@{shape}" for shape in SHAPES]
 
 
 def read(target: Target, method: str | None, name: str, given: Mapping[str, Any]) -> Call:
@@ -25,7 +26,8 @@ def read(target: Target, method: str | None, name: str, given: Mapping[str, Any]
     slots = {key: _slot(p, roles.get(key)) for key, p in named.items()} | supplied
     taken = {slot.role for slot in slots.values()} | slots.keys()
     rest = [role for role in names.ARGUMENTS if open_ended and method is None and role not in taken]
-    return Call(slots | {role: Slot(role) for role in rest}, method)
+    shapes = [value[1:] for value in given.values() if isinstance(value, str) and value in _AS_SHAPES]
+    return Call(slots | {role: Slot(role) for role in rest}, method, shapes[0] if shapes else "vector")
 
 
 def _supplied(value: Any, target: Target) -> Slot:
@@ -64,5 +66,7 @@ def _roles(named: Mapping[str, inspect.Parameter], taken: set[str]) -> dict[str,
         twin = key.replace("x", "y")
         if role in ("x0", "jac") and twin != key and twin in named and {"fun", "jac"} & {*taken, *sure.values()}:
             sure |= {key: f"{role}[0]", twin: f"{role}[1]"}
+    if list(sure.values()).count("x0") > 1:  # X beside theta holds data
+        sure.pop("X", None)
     twice = {role for role in sure.values() if role in ROLES and list(sure.values()).count(role) > 1}
     return {key: role for key, role in sure.items() if role not in twice}

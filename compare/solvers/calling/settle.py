@@ -80,7 +80,11 @@ def _as_shown(call: Call, shown: Mapping[str, object]) -> Call:
     """The start has the shape that the file gives it: `s @ s.T` is right for columns, and `x[:]` copies a list."""
     starts = [value for key, value in shown.items() if key in call.slots and isinstance(value, Shaped)]
     named = [value for key, value in shown.items() if isinstance(value, Shaped) and names.hinted(key) == "x0"]
-    return replace(call, shape=(named or starts)[0].shape) if named or len(starts) == 1 else call
+    return (
+        replace(call, shape=(named or starts)[0].shape)
+        if (named or len(starts) == 1) and call.shape == "vector"
+        else call
+    )
 
 
 def _wrapper(target: Target, name: str, call: Call, needed: Mapping[str, bool]) -> str:

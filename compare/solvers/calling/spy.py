@@ -6,7 +6,7 @@ from typing import Any, Literal, NoReturn
 
 import numpy as np
 
-Use = Literal["function", "count", "limit", "number", "array", "point", "options", "flag", "text", "any"]
+Use = Literal["function", "count", "limit", "number", "array", "point", "options", "flag", "text"]
 
 
 class Used(BaseException):

@@ -20,7 +20,7 @@ from ..trace import sine
 from . import constraints, names
 from .call import CHOSEN, DEFAULT, GIVEN, UNUSED, Call, Slot, Target
 from .candidates import candidates
-from .offers import ROLES, SHAPES, Offer
+from .offers import ROLES, SHAPES, Misfit, Offer
 from .quadratics import quadratics
 from .spy import Used
 
@@ -42,11 +42,12 @@ _OTHER_FORMS = {
 
 
 class Tried(NamedTuple):
-    """`left` is the share of the way to the minimizer that it did not go."""
+    """`left` is the share of the way that it did not go. `evident`: it took things for what they are."""
 
     call: Call
     left: float
     returned: bool
+    evident: bool
 
 
 @dataclass
@@ -59,13 +60,14 @@ class Trial:
     target: Target
     shown: Mapping[str, object]
     needed: dict[str, bool] = field(default_factory=dict)
+    too_large: bool = False  # it passes its point as two numbers, f(x, y)
     until: float = field(default_factory=lambda: time.monotonic() + _PATIENCE)
 
     def settle(self, call: Call) -> Tried | None:
         """The first manner in which some call makes sense. A later one could hide a bug, by passing where it fails."""
         with unheard():
             for n, manner in self._manners(call):
-                if found := self._search(manner, n):
+                if not (self.too_large and n > 2) and (found := self._search(manner, n)):
                     changed = [key for key, slot in found.call.slots.items() if _is_news(key, slot, found.call, call)]
                     return found._replace(call=replace(found.call, tried=tuple(changed), size=None if n > 2 else n))
         return None
@@ -83,42 +85,55 @@ class Trial:
                     yield from ((n, replace(one, shape=shape, flat=flat)) for flat in (False, True)[: 1 + upright])
 
     def _search(self, first: Call, n: int) -> Tried | None:
-        """Best first: a call costs as much as its arguments stand behind the likeliest ones."""
+        """Best first: a call costs as much as its arguments stand behind the likeliest ones.
+
+        Other values of a number are tried only in a call that runs, since they mend no exception.
+        """
         order, found, runs = itertools.count(), list[Tried](), _RUNS
-        waiting = [(0, next(order), first)]
-        while waiting and runs and time.monotonic() < self.until:
+        waiting, seen, numbers = [(0, next(order), first)], set[str](), dict[str, list[Slot]]()
+        while waiting and runs and not (self.too_large and n > 2) and time.monotonic() < self.until:
             cost, _, call = heapq.heappop(waiting)
-            outcome, runs = self._run(call, n), runs - 1
+            if repr(call) in seen:
+                continue
+            seen.add(repr(call))
+            outcome, runs, changes = self._run(call, n), runs - 1, list[tuple[int, str, Slot]]()
             if isinstance(outcome, Used):
                 slots = candidates(outcome, call, self.shown)
                 self.needed[outcome.name] = self.needed.get(outcome.name, False) or not slots
-                for rank, slot in enumerate(slots):
-                    heapq.heappush(waiting, (cost + rank, -next(order), call.plus({outcome.name: slot})))
-            elif outcome is not None and outcome.left <= _REACHED:
-                return outcome
+                numbers[outcome.name] = others = [slot for slot in slots if isinstance(slot.value, float)][1:]
+                changes = [(k, outcome.name, slot) for k, slot in enumerate(s for s in slots if s not in others)]
             elif outcome is not None:
-                found, runs = [*found, outcome], min(runs, _FURTHER)
+                if outcome.left <= _REACHED:
+                    return outcome
+                if outcome.evident:
+                    found, runs = [*found, outcome], min(runs, _FURTHER)
+                varied = [key for key in numbers if key in call.slots and isinstance(call.slots[key].value, float)]
+                changes = [(k, key, slot) for key in varied for k, slot in enumerate(numbers[key], 1)]
+            for rank, key, slot in changes:
+                heapq.heappush(waiting, (cost + rank, -next(order), call.plus({key: slot})))
         return next((one for one in found if one.left <= _NEAR), found[0]) if found else None
 
     def _solve(self, call: Call, form: Form, ours: dict[str, Any]) -> Any:
         return Offer(call, form, ours).to(self.target)
 
     def _run(self, call: Call, n: int) -> Tried | Used | None:
-        """None if the call makes no sense."""
+        """None if it does not run."""
         watch = partial(_watch, _IN_OCTAVE if isinstance(self.target, OctaveFunction) else _EVALUATIONS)
-        left, returned = 0.0, True
+        left, returned, evident = 0.0, True, True
         for form, best in quadratics(n, call.roles):
             ended = run_once(partial(self._solve, call, form), form, _SECONDS, watch)
             if isinstance(ended.error, Used):
                 return ended.error
+            self.too_large |= isinstance(ended.error, Misfit) and ended.error.in_a_plane
             way = float(np.nan_to_num(np.linalg.norm(ended.x - best) / np.linalg.norm(form.x0 - best), nan=np.inf))
-            evident = way <= _NEAR or (
-                not call.roles & set(constraints.ALL) and (_is_as_named(call, self.shown) or _follows(ended, form))
-            )
-            if not (_ran(call, ended) and (evident or _stays_inside(ended, form))):
+            if not _ran(call, ended):
                 return None
+            plausible = _is_as_named(call, self.shown) or _follows(ended, form) or _stays_inside(ended, form)
+            near = way <= (_NEAR if ended.trace.count else _REACHED)
             left, returned = max(left, way), returned and ended.error is None
-        return Tried(call, left, returned)
+            if not (evident := near or (plausible and not call.roles & set(constraints.ALL))):
+                break
+        return Tried(call, left, returned, evident)
 
 
 def _watch(most: int, count: int, x: Array) -> None:
@@ -129,7 +144,8 @@ def _watch(most: int, count: int, x: Array) -> None:
 def _ran(call: Call, ended: Ended) -> bool:
     """It used the problem, and did not raise; or it raised after more evaluations than a wrong call survives."""
     roles = call.roles
-    if ("lower" in roles) != ("upper" in roles) or ("A" in roles) != bool(roles & {"b", "-b"}):
+    named = any(slot.role in ("lower", "upper") and names.hinted(key) == slot.role for key, slot in call.slots.items())
+    if (("lower" in roles) != ("upper" in roles) and not named) or ("A" in roles) != bool(roles & {"b", "-b"}):
         return False
     if "A" in roles and ended.error is None:
         return True
@@ -141,7 +157,8 @@ def _is_as_named(call: Call, shown: Mapping[str, object]) -> bool:
     """Every part of the problem went to an argument whose name suggests it, or that the file gives a vector."""
     parts = {key: slot.role for key, slot in call.slots.items() if slot.role in ROLES and "[" not in slot.role[:4]}
     hints = {key: "x0" if isinstance(shown.get(key), Shaped) else names.hinted(key) or "" for key in parts}
-    return all(
+    numbers = (key for key, slot in call.slots.items() if slot.role == CHOSEN and names.listed(key) in ROLES)
+    return not any(numbers) and all(
         role in (names.hinted(key), hints[key], *_OTHER_FORMS.get(hints[key], ())) for key, role in parts.items()
     )
 

@@ -183,10 +183,19 @@ def _stays_outside(run: Run) -> bool:
 def _never_stops(run: Run) -> str | None:
     if not (run.cut_off and run.tail and run.is_at_minimizer(run.x)):
         return None
+    earlier = [x for at, x in run.trace.milestones if at <= run.trace.count / 2][-1:]
+    if any(max_norm(run.form.jac(x)) > 2 * max_norm(run.form.jac(run.x)) for x in earlier):
+        return None
     run.at, seen = run.tail[-1].at, "It sits at the minimizer and never stops."
     if (run.form.bounded or run.form.constraints) and max_norm(run.form.jac(run.x)) > _STATIONARY * max_norm(run.g0):
         return f"{seen} A limit is active there, so the gradient does not vanish: test the projected gradient."
     return f"{seen} Its stopping test is never met, though ‖∇f‖∞ is {max_norm(run.form.jac(run.x)):.2g}."
+
+
+def _out_of_time(run: Run) -> str | None:
+    if not (run.cut_off and run.tail and run.is_at_minimizer(run.x)):
+        return None
+    return "It had reached the minimizer, and was still closing in on it. Raise --timeout, or loosen its tolerance."
 
 
 def _never_moved(run: Run) -> str | None:
@@ -258,6 +267,15 @@ def _search_ended(run: Run) -> str | None:
     return f"It stopped after {count}, with its last points still {spread:.2g} apart. Look at its stopping test."
 
 
+def _gains_nothing(run: Run) -> str | None:
+    """Without iterates, its progress shows in its best value alone."""
+    best, count = run.trace.best, run.trace.count
+    if run.head or best is None or count < _GROWN * _REPEATS or best.at > count / 2:
+        return None
+    run.at = best.at
+    return f"It found its lowest value at evaluation {best.at + 1:,} of {count:,}, and gained nothing after that."
+
+
 def _stopped_early(run: Run) -> str | None:
     if not (run.claimed and run.stationarity > 0 and run.f < run.f0 and not run.rate >= 1):
         return None
@@ -272,6 +290,8 @@ def tighter_tolerance(run: Run) -> str:
 def _budget(run: Run) -> str | None:
     if run.claimed or not (run.f < run.f0 and 0 < run.rate < 1):
         return None
+    if not run.head:
+        return "It stopped while its values were still falling."
     falls = f"f's error falls by {100 * (1 - run.rate):.2g}% an iteration"
     return f"It stopped during steady progress: {falls}.{why_slow(run)}"
 
@@ -284,13 +304,14 @@ def why_slow(run: Run) -> str:
 
 
 def _more_iterations(run: Run) -> str:
-    if not (_REPEATS <= run.needed < math.inf and len(run.late) >= _REPEATS):  # too few steps show no rate
+    if not (_REPEATS <= run.needed < math.inf and len(run.late) >= _REPEATS and run.head):  # too few steps show no rate
         return "it needs more iterations"
     return f"if that pace holds, it needs about {float(f'{run.needed:.2g}'):,.0f} more iterations"
 
 
 _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
     ("never-stops", _never_stops),
+    ("slow", _out_of_time),
     ("uphill", _uphill_steps),
     ("ignores-limits", _ignores_limits),
     ("oscillates", _oscillates),
@@ -307,6 +328,7 @@ _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
     ("wrong-point", _passed_the_minimizer),
     ("uphill", _above_the_start),
     ("stopped-early", _search_ended),
+    ("stuck", _gains_nothing),
     ("stopped-early", _stopped_early),
     ("budget", _budget),
 ]

@@ -15,9 +15,9 @@ from ...problems.reference import ScaledReference
 from ...usercode.octave import seconds_waited
 from ...verdicts.judge import pass_verdict
 from ...verdicts.promises import Tolerances
-from ...verdicts.result import Judgement
+from ...verdicts.result import Judgement, Verdict
 from ..calling import names
-from ..calling.call import CHOSEN, STARTS
+from ..calling.call import CHOSEN, STARTS, transposes
 from ..once import Ended, Enough, form_for, run_once, unheard
 from ..user import UserFunction
 from .causes import Reading, read, rounded_down, tighter_tolerance, why_slow
@@ -25,15 +25,19 @@ from .run import Run
 
 _CUT_SHORT = ("budget", "stopped-early", "stuck", "other")
 _OVERSHOOTS = ("diverged", "oscillates", "non-finite", "uphill")
-TRIABLE = (*_CUT_SHORT, *_OVERSHOOTS)
 ALLOWANCE = 30.0  # seconds of processor time for the search. The run that confirms it may take as long again
 _MORE, _TIGHTER, _SHORTER = 10, 100, 10  # the factors by which an argument is changed at a time
 _ROUNDS = 7  # of such changes
 _MARGIN = 1.03  # on the iterations after which it was seen to arrive, and the share of a run between two looks
 _FLOATS = 50_000_000  # evaluations times variables, lest a solver that keeps its path fill the memory
 _ALIKE = 1.5  # the factor within which two runs may have had the same number of iterations, as we count them
+_SAME_END = 1e-13  # relatively: what another order of the same arithmetic changes
 _SAFE = 0.9  # of the longest step that the curvature allows
 Changes = Mapping[str, float]
+
+
+def is_triable(cause: str, verdict: str) -> bool:
+    return cause in (*_CUT_SHORT, *_OVERSHOOTS, "off-formula") or (not cause and verdict == Verdict.ERROR)
 
 
 def _clock() -> float:
@@ -115,11 +119,13 @@ class Bench:
     def left(self) -> float:
         return self.seconds - (_clock() - self._begun)
 
-    def test(self, ended: Ended) -> Tested | None:
-        """None where nothing could be tried."""
+    def test(self, ended: Ended, named: str) -> Tested | None:
+        """`named` is the cause so far. None where nothing could be tried."""
         with unheard():
             first = Rerun(self, {}, ended)
-            cause, found = first.reading.cause, None
+            if (found := self._as_a_column(first)) or named in ("", "off-formula"):
+                return found
+            cause = first.reading.cause
             if cause in _CUT_SHORT and ended.error is None:
                 last, idle = self._go_on(first)
                 found = self._verdict(first, last, idle)
@@ -157,6 +163,21 @@ class Bench:
         solver = self.solver.changed(changes)
         form = form_for(self.p, solver)
         return Rerun(self, changes, run_once(solver.prepare(self.p, form), form, _MORE * self.seconds, watch))
+
+    def _as_a_column(self, first: Rerun) -> Tested | None:
+        """Of two vectors, s @ y.T is a number, and NumPy adds that to every entry of a matrix without a word."""
+        starts = [name for name, slot in self.solver.call.slots.items() if slot.role == "x0"]
+        if not (starts and self.solver.call.shape in ("vector", "list") and transposes(self.solver.function)):
+            return None
+        column = replace(self, solver=self.solver.shaped("column"))
+        again, expect = column._rerun({}), self.solver.expect
+        if not again.passed or (expect and again.run.path.against(expect).at is not None):
+            return None
+        if first.ended.error is None and np.allclose(again.ended.x, first.ended.x, rtol=_SAME_END, atol=0):
+            return None
+        why = "For a vector, s @ y.T is a number and no outer product: use np.outer"
+        how = f"If it is meant for columns, pass --arg {starts[0]}=@column"
+        return Tested("shape", f"With its start as a column it passes (tried). {why}. {how}.")
 
     def _limits(self, changes: Changes) -> Iterator[tuple[str, float]]:
         """Each argument that may end a run, with a value that would end it later. Those named so come first."""
@@ -225,6 +246,12 @@ class Bench:
             return Tested(now.cause, f"{tried} {now.sentence}")
         if idle:
             return Tested("stopped-early", f"{tried} A limit inside it, which no argument sets, then ends it.")
+        if not counts:
+            return Tested(
+                "stopped-early", Reading("", f"{_ENDED_BY['stopped-early']} {tried}", "tighten it further").sentence
+            )
+        if last.run.needed < _MORE * last.work:  # our time was up, and not its progress
+            return Tested("budget", f"{tried} {now.sentence}")
         return Tested("slow", f"{tried} It converges too slowly for that to help.{why_slow(last.run)}")
 
     def _unmoved(self, first: Rerun, idle: Changes) -> Tested | None:
@@ -240,7 +267,7 @@ class Bench:
 
     def _restarted(self, first: Rerun) -> str:
         """What shows that it was no count: the second run is of another length, and ends short of the minimizer too."""
-        if not (first.ended.trace.head and self.solver.call.roles & STARTS and first.ended.seconds < self.left):
+        if not (first.ended.trace.count and self.solver.call.roles & STARTS and first.ended.seconds < self.left):
             return ""
         form = replace(form_for(self.p, self.solver), x0=first.ended.x.copy())
         again = Rerun(self, {}, run_once(self.solver.prepare(self.p, form), form, self.seconds))

@@ -78,6 +78,8 @@ class Path:
         """How far the directions are those of the expected method."""
         moves = self.moves(expect)
         fit = self._fit(expect)
+        if expect == "steepest-descent" and fit == Fit(0) and all(move.steepest for move in self._moves[True]):
+            return Fit(len(self._moves[True]) * (self.form.x0.size > 1))  # its steps all lie on one line
         needless = [_is_needless_restart(before, move, expect) for before, move in pairwise(moves)]
         for k in range(len(needless) - _ONLY_RESTARTS + 1 if fit.at is None else 0):
             if all(needless[k : k + _ONLY_RESTARTS]):

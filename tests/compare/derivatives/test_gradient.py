@@ -120,3 +120,38 @@ def test_a_nameless_bug_is_plotted_without_overwriting(cli, tmp_path):
 def test_a_gradient_that_cannot_be_called_is_bad_input(body, named, refused, tmp_path):
     (tmp_path / "g.py").write_text(f"def jac(x): {body}")
     refused(named, "gradient", "rosenbrock", "g.py:jac")
+
+
+def test_a_function_that_returns_both_takes_further_arguments(cli, refused, tmp_path):
+    (tmp_path / "cost.py").write_text(
+        "import numpy as np\nDATA = np.array([1.0, 3.0])\n"
+        "def cost(d, w, lam, slope=2): return lam * (w - d) @ (w - d), slope * lam * (w - d)\n1 / 0"
+    )
+    command = ("gradient", "cost.py:cost", "cost.py:cost", "--x0", "2,1", "--arg", "d=@DATA")
+    refused("--arg lam=VALUE", *command)
+    assert cli(*command, "--arg", "lam=0.5").status == 0
+    assert cli(*command, "--arg", "lam=0.5", "--arg", "slope=1").out.startswith("factor")
+
+
+def test_a_wrong_block_is_named_with_its_regularization():
+    A = np.random.default_rng(0).normal(size=(60, 38)) / 8
+
+    def jac(w):
+        g = A.T @ np.tanh(A @ w)
+        return g + 0.1 * np.r_[w[:5], g[5:20], w[20:]]
+
+    found = check_gradient(lambda w: np.log(np.cosh(A @ w)).sum() + 0.05 * w @ w, jac, np.cos(np.arange(38)))
+    assert (found.cause, found.entries) == ("entries", list(range(5, 20)))
+    assert "regularization" in found.message and "adjoint" not in found.message
+
+
+def test_a_continuous_adjoint_is_named_on_meshes_too_fine_to_difference_whole():
+    def mesh(k):
+        t = np.linspace(0, 1, 150 * k + 1)
+        w = np.r_[0.5, np.ones(t.size - 2), 0.5] / (t.size - 1)
+        return lambda u: w @ np.exp(u), lambda u: np.exp(u) / (t.size - 1), np.sin(3 * t)
+
+    from twinopt.compare.derivatives.arguments import refinement
+    from twinopt.compare.taylor.refinement import discretization
+
+    assert discretization(refinement(None, None, mesh)).order == pytest.approx(1, abs=0.1)

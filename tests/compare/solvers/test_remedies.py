@@ -166,3 +166,18 @@ def test_in_one_variable():
     row = verify(descend, p, args={"lr": 1.0}).iloc[0]
     assert row.cause == "oscillates" and advised(row.detail)["lr"] < 1
     assert verify(descend, p, expect="cg-fr").cause[0] == "untested"
+
+
+def test_an_outer_product_of_vectors_is_named_and_the_advice_passes(shared):
+    def bfgs(grad, x0):
+        H, g = np.eye(len(x0)), grad(x0)
+        for _ in range(25):
+            if np.linalg.norm(g) > 1e-9:
+                x0 = x0 + (s := -H @ g)
+                V = np.eye(len(x0)) - s @ (y := grad(x0) - g).T / (s.T @ y)
+                H, g = V @ H @ V.T + s @ s.T / (s.T @ y), g + y
+        return x0
+
+    row = verify(bfgs, shared("tridiagonal")).iloc[0]
+    assert row.cause == "shape" and "--arg x0=@column" in row.detail
+    assert verify(bfgs, shared("tridiagonal"), args={"x0": "@column"}).verdict[0] == "verified"

@@ -190,3 +190,19 @@ def test_a_failure_that_leaves_stale_data_is_refused(shared, tmp_path):
     (tmp_path / "my.py").write_text("RATE = 1\nRATE = float(open('none').read())\ndef solve(x0): return RATE * x0")
     with pytest.raises(ValueError, match="line 2: FileNotFoundError"):
         verify(f"{tmp_path}/my.py:solve", shared("tridiagonal"))
+
+
+def test_data_that_are_only_handed_on(shared):
+    def fit(X, y, gradient, theta):
+        for _ in range(300 * bool(X.shape)):
+            theta = theta - 0.4 * gradient(X, y, theta)
+        return theta
+
+    assert verify(fit, shared("tridiagonal")).verdict[0] == "verified"
+
+
+def test_a_solver_with_lower_bounds_only_gets_no_upper_ones(shared):
+    def projected(grad, x, lower_bound):
+        return np.maximum(x - 0.4 * grad(x), lower_bound)
+
+    assert "no upper bounds" in verify(projected, shared("rosenbrock-box")).detail[0]
