@@ -76,6 +76,8 @@ def run_once(solve: Solve, form: Form, seconds: float | None, watch: Watch | Non
 
     def failed(error: BaseException, pointless: bool = False) -> Ended:
         x = form.x0 if counter.last is None else counter.last
+        if type(error) in (Enough, OutOfTime) and counter.visits is not None and counter.visits.gradients:
+            x = counter.visits.tail[-1].x  # and not the line search's trial at which it was cut off
         return Ended(counter, x, time.perf_counter() - begun, error=error, pointless=pointless)
 
     try:

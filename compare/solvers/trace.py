@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _VALUES = 2000  # of the first and of the last values of f, among which finite d
 _STRIDE = 1.2  # the factor between the evaluations that are kept as milestones
 _FLOATS = 4_000_000  # for the points of each of the two, which keep fewer where n is large
 _LEAST = 6
+_SHRUNK = 15  # evaluations, without which no line search gets down to rounding
 _ROUNDINGS = 10  # that a trial point may have gone through
 _ALONG = 1e-4  # the sine within which a gradient points along the line, so that the next step would stay on it
 _ON_LINE = 1e-9  # the sine of the angle within which two trial points lie on one search line
@@ -31,6 +33,7 @@ class Visit:
     g: Array | None = None
     passed: tuple["Visit", ...] = ()  # the earlier points on its line, which were taken for trials
     unsure: bool = False  # one of them may have been an iterate, whatever the method
+    stalled: bool = False  # a line search from here shrank to nothing, and the solver went on as if it had stepped
 
 
 _Noted = tuple[int, Array, float, Array | None]  # a Visit's fields, which are quicker to keep while the solver runs
@@ -146,6 +149,8 @@ def _visits(noted: Iterable[_Noted]) -> list[Visit]:
 
 
 def _distinct(visits: list[Visit]) -> list[Visit]:
+    for a, b in pairwise(visits):
+        a.stalled = b.at - a.at > _SHRUNK and np.allclose(a.x, b.x, rtol=0, atol=_ROUNDINGS * EPS * np.abs(a.x).max())
     return [b for k, b in enumerate(visits) if not k or not np.array_equal(visits[k - 1].x, b.x, equal_nan=True)]
 
 

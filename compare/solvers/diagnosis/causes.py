@@ -156,7 +156,8 @@ def _ignores_limits(run: Run) -> str | None:
     form, small = run.form, _STATIONARY * max_norm(run.g0)
     if run.breach(run.x) > _CLEAR_BREACH * max_norm(run.best.x - run.x0) and run.stationarity <= small:
         return "It has found the minimizer of the problem without the limit that it breaks. Impose that in every step."
-    for visit in filter(None, (*run.tail[-1:], run.trace.best)):
+    lowest = None if run.trace.gradients else run.trace.best  # beside gradients, it may be a line search's trial
+    for visit in filter(None, (*run.tail[-1:], lowest)):
         clipped = np.clip(visit.x, form.lower, form.upper)
         settled = max_norm(form.jac(visit.x)) <= small or form.fun(visit.x) < run.best.f
         if max_norm(clipped - visit.x) > _CLEAR_BREACH * max_norm(run.best.x - run.x0) and settled:

@@ -62,6 +62,8 @@ def moves_of(points: list[Visit], form: Form) -> list[Move]:
         inside = ((form.lower < b.x) & (b.x < form.upper) & (form.lower < a.x) & (a.x < form.upper)).all()
         if a.g is None or b.unsure or not (inside and np.isfinite(a.g @ a.g) and a.g.any()):
             break
+        if any(visit.stalled for visit in (a, *a.passed)):  # its formula was then applied twice to one step
+            break
         trials = tuple(_move(k, trial, b) for trial in b.passed if trial.g is not None and np.isfinite(trial.g).all())
         move = _move(k, a, b)._replace(trials=trials)
         if not move.blur <= _SHARP:
