@@ -45,6 +45,11 @@ class _Column(NamedTuple):
     rung: _Rung
     resolved: bool  # the curvature settles as the steps shrink, which it does not at a kink
 
+    def known_to(self, share: float, size: float, noise: Array | float = 0.0) -> bool:
+        """Of each slope and its change over the variable's size, or less where the step is tiny: that may be a kink."""
+        terms = np.abs(self.slope) + np.abs(self.rung.bend) * min(size, abs(self.rung.a) / _STRAIGHT)
+        return self.resolved and bool((self.doubt <= share * terms + noise / self.step).all())
+
 
 class Differences:
     """At one point. `sizes` are a first guess, which the ladders correct."""
@@ -52,6 +57,14 @@ class Differences:
     def __init__(self, values: Values, z: Array, lower: Array, upper: Array, sizes: Array) -> None:
         self.values, self.z, self.lower, self.upper, self.sizes = values, z, lower, upper, sizes
         self.here = values(z)
+
+    @cached_property
+    def rounding(self) -> Array:
+        """Of each row, by the size of its terms, which a small change of all the variables shows."""
+        signs = np.random.default_rng(0).choice([-1, 1], (3, self.z.size))
+        beside = [self.values(np.clip(self.z * (1 + _SPACING * sign), self.lower, self.upper)) for sign in signs]
+        terms = np.nan_to_num(np.abs(beside - self.here), posinf=0.0).max(axis=0) / _SPACING
+        return np.asarray(_EPS * (np.abs(self.here) + terms))
 
     @cached_property
     def first(self) -> Array:
@@ -92,13 +105,10 @@ class Differences:
     @property
     def smooth(self) -> bool:
         """Whether every slope is as well known as the noise allows."""
-        for column, size in zip(self._columns, self.sizes, strict=True):
-            span = min(size, abs(column.rung.a) / _STRAIGHT)  # a bend seen in a tiny step may be a kink
-            allowed = _SMOOTH * (np.abs(column.slope) + np.abs(column.rung.bend) * span)
-            allowed += _ABOVE_NOISE * (self.noise + _EPS * np.abs(self.here)) / column.step
-            if not (column.resolved and (column.doubt <= allowed).all()):
-                return False
-        return True
+        noise = _ABOVE_NOISE * (self.noise + self.rounding)
+        return all(
+            column.known_to(_SMOOTH, size, noise) for column, size in zip(self._columns, self.sizes, strict=True)
+        )
 
     def of_piece(self, steps: Array) -> Array:
         """The Jacobian from one rung each, of these steps or shorter ones that cross no kink; NaN where all do.
@@ -120,7 +130,15 @@ class Differences:
 
     @cached_property
     def _columns(self) -> list[_Column]:
-        return [self._column(i) for i in range(self.z.size)]
+        return [self._best_column(i) for i in range(self.z.size)]
+
+    def _best_column(self, i: int) -> _Column:
+        """A size far below 1 may be what is left of a zero, and then the constants in f swallow its steps."""
+        column = self._column(i, self.sizes[i])
+        if self.sizes[i] < _FIRST and not column.known_to(_SMOOTH, self.sizes[i], 2 * self.rounding):
+            other = self._column(i, 1.0)
+            return other if other.known_to(_SMOOTH, 1.0, 2 * self.rounding) else column
+        return column
 
     def _at(self, *moves: tuple[int, float]) -> Array:
         z = self.z.copy()
@@ -140,24 +158,24 @@ class Differences:
                     return _Rung(a, b, at_a, at_b, to_a - bend * a / 2, bend)
         return _Rung(h, -h, nowhere, nowhere, nowhere, nowhere)
 
-    def _top(self, i: int) -> _Rung:
+    def _top(self, i: int, size: float) -> _Rung:
         """The longest step: a share of the variable's size, or more where that changes too little."""
         longest = (self.upper[i] - self.lower[i]) / 4
-        rung = self._rung(i, min(_FIRST * self.sizes[i], longest))
+        rung = self._rung(i, min(_FIRST * size, longest))
         while (np.abs(rung.at_a - self.here) <= _SIGNAL * np.abs(self.here)).all():
-            h = min(abs(rung.a) * _RATIO**3, max(self.sizes[i], 1.0) / _RATIO, longest)
+            h = min(abs(rung.a) * _RATIO**3, max(size, 1.0) / _RATIO, longest)
             if h < 2 * abs(rung.a) or np.isnan((longer := self._rung(i, h)).bend).any():
                 break
             rung = longer
         return rung
 
-    def _column(self, i: int) -> _Column:
+    def _column(self, i: int, size: float) -> _Column:
         zero = np.zeros(self.here.size)
         if self.lower[i] == self.upper[i]:
             return _Column(zero, zero, zero + 1, _Rung(0.0, 0.0, zero, zero, zero, zero), True)
-        rungs = [self._top(i)]
+        rungs = [self._top(i, size)]
         best = _Column(rungs[0].slope, zero + np.inf, zero + abs(rungs[0].a), rungs[0], False)
-        rounding, before, idle = _EPS * np.abs(self.here), zero + np.nan, 0
+        rounding, before, idle = self.rounding, zero + np.nan, 0
         while len(rungs) < _MOST_RUNGS and idle < 2 and np.isfinite(self.here).all():
             longer, rung = rungs[-1], self._rung(i, h := abs(rungs[-1].a) / _RATIO)
             rungs.append(rung)
@@ -176,8 +194,7 @@ class Differences:
                 slope, doubt, np.where(better, h, best.step), rung if better.any() else best.rung, best.resolved
             )
             idle = 0 if better.any() or not best.resolved or np.isinf(doubt).any() else idle + 1
-            span = min(self.sizes[i], h / _STRAIGHT)
-            if best.resolved and (doubt <= _ENOUGH * (np.abs(slope) + np.abs(rung.bend) * span)).all():
+            if best.known_to(_ENOUGH, size, 2 * rounding):
                 break
         return best
 

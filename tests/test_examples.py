@@ -1,3 +1,4 @@
+import doctest
 import runpy
 import shlex
 import subprocess
@@ -47,3 +48,8 @@ def test_the_readme_shows_a_real_diagnosis(cli):
 def test_the_readme_quotes_what_is_printed(cli):
     printed = cli("gradient", "ode-tracking", f"{ROOT}/examples/own_gradient.py:jac").out
     assert " ".join(printed.split()) in " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+
+
+def test_the_examples_of_each_verdict():
+    found = doctest.testfile(str(ROOT / "docs" / "verdicts.md"), module_relative=False, encoding="utf-8")
+    assert found.attempted > 15 and not found.failed

@@ -61,6 +61,11 @@ class Case:
     def below_reference(self) -> bool:
         return self.f < self.best.f and not has_value(self.best, self.f, self.tol)
 
+    def breaks_on_scales_of(self, minimum: Minimum) -> bool:
+        """Measure again, on the scales of the minimum that the point is at."""
+        self.measures = measure_point(self.form, self.x, minimum.scales, self.tol.xtol)
+        return self.breach > self.tol.ctol
+
     def is_best(self, minimum: Minimum) -> bool:
         """Whether a confirmed minimum has the reference's value."""
         return same_value(self.best, minimum, self.tol)

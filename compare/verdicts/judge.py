@@ -130,6 +130,8 @@ def _without_minimum(case: Case, trail: "Trail", lower: Array | None) -> Judgeme
 
 def _against(case: Case, target: Minimum) -> Judgement:
     """`target` is the confirmed minimum that the point is at, or leads to."""
+    if target is not case.best and target.distance(case.x) <= case.tol.xtol and case.breaks_on_scales_of(target):
+        return case.infeasible()
     if case.is_best(target):
         if case.reaches(target):
             why = "it is a minimizer with the reference's objective, though not the reference's own"

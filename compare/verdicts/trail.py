@@ -95,11 +95,12 @@ class Trail:
         return not (self.nlp.smooth_at(self.z) and self.nlp.smooth_at(self.reference.z))
 
     def _lower(self, local: Local) -> Array | None:
-        """IPOPT's end, or else that of the steepest way down from the point."""
+        """IPOPT's end, or else that of a way from the point on which f falls."""
         if local.outcome == "unbounded" or (local.feasible and undercuts(local.end, self.start)):
             return np.asarray(local.end.z[self.reduced.controls])
         p = with_multipliers(self.start, _ON_LIMIT)
-        found = refute(p, holding(p), -p.gradient * p.scales.sizes / (np.abs(p.gradient).max() or 1.0))
+        steepest = -p.gradient * p.scales.sizes / (np.abs(p.gradient).max() or 1.0)
+        found = refute(p, holding(p), steepest, self.reference.z - p.z)
         return None if found is None or found.lower is None else found.lower[self.reduced.controls]
 
     def with_value_nearby(self, value: float, xtol: float) -> Minimum | None:

@@ -59,7 +59,7 @@ def confirm(
 
     `hint` has the variables' sizes at another minimum, and `known` the value of one round which IPOPT has searched.
     """
-    if not (nlp.may_kink and restarts > 1):
+    if not (nlp.may_kink and restarts > 1) or (not nlp.exact and run.converged and nlp.smooth_at(run.z)):
         return _smooth(nlp, run, engine, hint, restarts, known)
     if (first := _smooth(nlp, run, engine, hint, 0, known)).outcome in ("minimum", "unbounded"):
         return first

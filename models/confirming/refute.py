@@ -14,6 +14,7 @@ from .scales import EPS
 
 BREACH_MARGIN = 10  # multipliers price a breach only to first order
 _FIRST, _RATIO = 3.0**-10, 3.0  # the first step, as a share of a direction, and the factor between two
+_SUDDEN, _BISECTIONS = _RATIO**6, 12  # a first rise of so many tolerances is steeper than a smooth minimum gives
 _SHORTEST = 1e-30  # in those sizes
 _FURTHEST = 1e9  # times the largest entry or 1: no scaling of a model puts a minimizer there
 _RESTORED, _CORRECTIONS = 1e-13, 8  # a relative breach that is rounding, and Newton's steps to get back to it
@@ -57,6 +58,8 @@ class Walk:
         lowest, least, last = None, 0.0, self.p.z
         while (t := t * _RATIO) <= longest:
             z, change = self._change(t * d)
+            if lowest is None and change > _SUDDEN * self.tolerance:
+                z, change = self._first_change(t / _RATIO * d, t * d) or (z, change)
             if not change <= least or (t > 1 and np.array_equal(z, last) and not np.array_equal(z, self.p.z)):
                 self.rose |= change > 0
                 break
@@ -64,6 +67,15 @@ class Walk:
                 lowest, least = z, change
             last = z
         return lowest
+
+    def _first_change(self, level: Array, risen: Array) -> tuple[Array, float] | None:
+        """A fall between these two steps, by bisection: at the end of a plateau a step can cross a whole valley."""
+        for _ in range(_BISECTIONS):
+            z, change = self._change(step := (level + risen) / 2)
+            if change < 0:
+                return z, change
+            level, risen = (step, risen) if change == 0 else (level, step)
+        return None
 
     def _change(self, step: Array) -> tuple[Array, float]:
         """Where the step ends, and f's change beyond what is negligible: NaN where no feasible point is found."""

@@ -113,8 +113,10 @@ class Opaque(Nlp):
         if (key := z.tobytes()) not in self._known:
             if len(self._known) >= _REMEMBERED:
                 del self._known[next(iter(self._known))]
-            sizes = np.maximum(np.abs(z), np.abs(self.x0))
-            sizes = np.where(sizes > 0, sizes, np.minimum(self.ubx - self.lbx, sizes.max() or 1.0))
+            started_small = (self.x0 != 0) & (np.abs(self.x0) < 1)
+            sizes = np.maximum(
+                np.abs(z), np.where(started_small, np.abs(self.x0), np.minimum(self.ubx - self.lbx, 1.0))
+            )
             inside = np.minimum(self.lbx, z), np.maximum(self.ubx, z)
             self._known[key] = Differences(self._all, z, *inside, sizes)
         return self._known[key]

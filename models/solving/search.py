@@ -25,6 +25,7 @@ _FEW_VARIABLES = 50
 _RUGGED_ROUNDS = 3  # of those radii, where the starts have not all led to one minimum
 _RESCUE_RADII = (16, 32, 64, 256, 1024)  # tried only while there is no minimum at all
 _UNFELT_WORK = 3e7  # operations that the further starts may always take: about a second or two
+_UNFELT_SECONDS = 2.0  # the same for a user's function, whose operations cannot be counted
 _ITERATION_OVERHEAD = 5000  # operations that one of IPOPT's iterations costs on the smallest model
 _LEAST_BUDGET = 10  # iterations for the further starts of a large model, which otherwise get as many as the first
 _LEAST_PATIENCE, _MOST_PATIENCE = 200, 1000  # iterations of one further start
@@ -62,7 +63,8 @@ class Search:
         self.failures: list[Local] = []
         self.starts, self.spent, self.cut_short = 0, 0.0, ""
         self.rugged = False
-        self._deadline = time.monotonic() + (effort.seconds or math.inf)
+        self._begun = time.monotonic()
+        self._deadline = self._begun + (effort.seconds or math.inf)
 
     def run(self) -> None:
         try:
@@ -85,9 +87,13 @@ class Search:
         if self.effort.starts is not None or self.nlp.starts:
             budget = math.inf
         patience = _MOST_PATIENCE if self.nlp.starts else min(max(_LEAST_PATIENCE, first.iterations), _MOST_PATIENCE)
+        begun = time.monotonic()
+        allowed = math.inf if self.nlp.exact or budget == math.inf else max(_UNFELT_SECONDS, begun - self._begun)
         for start in islice(self._plan(), self.effort.starts and self.effort.starts - 1):
             left = budget - self.spent if self.minima else math.inf
             if left < min(first.work, _LEAST_PATIENCE) / 2:  # too little for a start to arrive
+                return
+            if self.minima and time.monotonic() - begun > allowed:
                 return
             if (seconds := self._deadline - time.monotonic()) <= 0:
                 self.cut_short = "the time limit"

@@ -59,6 +59,12 @@ def test_a_plateau_that_is_owed_to_underflow_never_passes(peak, exp):
     assert not found.ok and (peak > 50 or found.verdict == "not-minimum")
 
 
+def test_a_rate_that_starts_so_large_that_it_has_next_to_no_effect():
+    t = np.arange(0.0, 500, 50)
+    p = problem(fun=lambda v: np.sum((v[0] * np.exp(-v[1] * t) - 3 * np.exp(-0.01 * t)) ** 2), x0=[1, 1])
+    assert judge(p, [3, 1]).verdict in ("inaccurate", "not-minimum")
+
+
 def test_a_plateau_that_is_the_minimum_passes():
     assert judge(problem({"x": z, "f": ca.fmax(0, 1 - x) ** 2 + (y - 1) ** 2}), [3, 1]).verdict == "verified"
 
