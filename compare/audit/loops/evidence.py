@@ -65,6 +65,15 @@ def field_steers(view: View, field: Field) -> int:
     return steers(view, lambda x: view.directions @ field.at(x))
 
 
+def searches_along(view: View, field: Field) -> bool:
+    """Whether the steps go along it, by a length that is chosen anew each time, as with the residual b − Ax."""
+    steps = [(b - a, field.at(a)) for a, b in pairwise(view.course.iterates[: _STEPS + 1])]
+    if view.n == 1 or len(steps) < 2 or not all(sine(*step) <= PARALLEL and step[0] @ step[1] > 0 for step in steps):
+        return False
+    lengths = [max_norm(move) / max_norm(along) for move, along in steps]
+    return bool(np.ptp(lengths) > PARALLEL * max(lengths))
+
+
 def opposes(view: View, field: Field) -> bool:
     """Whether each entry of the first step goes against the field's, as in Adam, which is parallel to nothing."""
     steps = list(pairwise(view.course.iterates[: _STEPS + 1 if view.n < _STEPS else 2]))

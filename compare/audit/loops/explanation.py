@@ -12,6 +12,7 @@ from ...usercode.watching.records import CUT_OFF, HEAD, Run
 from ...verdicts.result import Judgement, Verdict
 from . import evidence
 from .candidates import Origin, Seen
+from .limits import bracket
 from .problem import Problem
 
 _NOT_THERE_YET = ("budget", "stopped-early", "stuck")  # which do not explain a saddle: there a loop rests by right
@@ -36,15 +37,42 @@ def explain(problem: Problem, judged: Judgement) -> diagnosis.Diagnosis:
     except (ArithmeticError, np.linalg.LinAlgError):  # the verdict stands without it
         return diagnosis.Diagnosis("" if judged.ok else "other")
     sentence, view = found.sentence.replace("It claimed success", "Its stopping test ended it"), problem.roles.view
-    if found.cause == "budget" and not (problem.roles.gradient or found.follows):
-        sentence = f"It was still improving after its {run.iterations:,} passes."  # which may be random: no rate holds
+    if found.cause in ("budget", "stopped-early") and not (problem.roles.gradient or found.follows):
+        why = "It has used up its" if found.cause == "budget" else "Its stopping test ended it after"
+        sentence = f"{why} {run.iterations:,} passes."  # its steps may be random, so no rate is worth stating
     if judged.verdict == Verdict.NOT_MINIMUM and found.cause in _NOT_THERE_YET:
         found, sentence = found._replace(cause="other"), ""
+    if ends := bracket(view):
+        return _of_bracket(problem, ends, found._replace(follows=""), judged.ok)
     counted = view.course.run.passes.count <= HEAD and view.n > 1
     shows = view.n > 1 or (problem.roles.gradient and evidence.field_steers(view, problem.roles.gradient))
     return found._replace(
         sentence=sentence, follows=found.follows if shows else "", remark=found.remark if counted else ""
     )
+
+
+def _of_bracket(
+    problem: Problem, ends: tuple[Array, Array], found: diagnosis.Diagnosis, passed: bool
+) -> diagnosis.Diagnosis:
+    """A search that shrinks an interval has either lost the minimum, or stopped too soon."""
+    (first_low, *_, low), (first_high, *_, high) = ends
+    run, slope = problem.roles.view.course.run, problem.pair.exact_form().jac
+    falls_below, falls_above = slope(np.array([low]))[0] > 0, slope(np.array([high]))[0] < 0
+    at_an_end = (falls_below and low == first_low) or (falls_above and high == first_high)
+    remark = "The best point of its first interval is an end, and the function is better still beyond it." * int(
+        at_an_end
+    )
+    if passed:
+        return diagnosis.Diagnosis(remark=remark)
+    last = f"[{low:.6g}, {high:.6g}]"
+    if (falls_below or falls_above) and not at_an_end:
+        return diagnosis.Diagnosis(
+            "other", f"Its last interval, {last}, has lost the optimum. Look at which end it moves."
+        )
+    if found.cause == "wrong-point" or run.error:
+        return found
+    cause, advice = ("stopped-early", "Tighten its tolerance") if _stopped_itself(run) else ("budget", "Let it go on")
+    return diagnosis.Diagnosis(cause, f"It stopped with its interval still at {last}. {advice}.", remark=remark)
 
 
 def _trace(problem: Problem) -> Trace:

@@ -127,7 +127,7 @@ def _judged(point: Finding, problem: Problem, names: Names, report: bool) -> Loo
     finding = LoopFinding(point, list(statement(problem, gradient)), objective, gradient)
     if point.wrong_gradient:
         finding.cause = "gradient"
-    elif problem.is_solved:
+    elif problem.is_solved and judged.verdict != Verdict.UNDECIDED:
         found = explain(problem, judged)
         finding.cause, finding.sentence, finding.follows = found.cause, found.sentence, found.follows
         point.remarks += [found.remark] if found.remark else []

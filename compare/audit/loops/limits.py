@@ -3,6 +3,7 @@
 import ast
 from collections import Counter
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ def limits_of(view: View, end: Array, value: Callable[[Array], float]) -> Limits
             )
         return free._replace(unknown=f"It projects with {projection.name}")
     run = view.course.run
+    if interval := bracket(view):
+        return Limits(interval[0][:1], interval[1][:1], "its first interval")
     clamps = _clamps(run)
     if clamps and np.isfinite(end).all():
         points, written = np.array([*view.anchor.points[1:], *view.course.iterates[1:]]), _written_numbers(run)
@@ -61,6 +64,22 @@ def limits_of(view: View, end: Array, value: Callable[[Array], float]) -> Limits
         if np.isfinite(free.lower).any() or np.isfinite(free.upper).any():
             return free._replace(source="the loop")
     return free._replace(unknown="It adjusts its variables after a step" if _adjusts(run) else "")
+
+
+def bracket(view: View) -> tuple[Array, Array] | None:
+    """The ends, pass by pass, of an interval that shrinks round the points of a search in one variable."""
+    state, points = view.course.state, np.concatenate(view.anchor.points)
+    carried = [slot for slot in state.run.end if slot[0] in state.run.loop.state]
+    numbers = [
+        np.concatenate(values) for values in map(state.values, carried) if {v.size for v in values} == {1}
+    ]
+    lows = [ends for ends in numbers if (np.diff(ends) >= 0).all() and ends[0] < points.min()]
+    highs = [ends for ends in numbers if (np.diff(ends) <= 0).all() and ends[0] > points.max()]
+    for low, high in product(lows, highs) if view.n == 1 else ():
+        shrinks = low.size == high.size > 2 and high[-1] - low[-1] < (high[0] - low[0]) / 2
+        if shrinks and low[-3] <= view.last[0] <= high[-3]:
+            return low, high
+    return None
 
 
 def _around(view: View) -> list[Array]:

@@ -61,6 +61,7 @@ class Field:
     outputs: tuple[Output, ...]
     order: Array
     aligned: bool
+    sign: int = 1
 
     @property
     def candidates(self) -> list[Candidate]:
@@ -72,17 +73,18 @@ class Field:
 
     @property
     def name(self) -> str:
-        return self.outputs[0].name if len(self.outputs) == 1 else " and ".join(one.name for one in self.candidates)
+        name = self.outputs[0].name if len(self.outputs) == 1 else " and ".join(one.name for one in self.candidates)
+        return name if self.sign > 0 else f"−{name}"
 
     def has(self, output: Output) -> bool:
         return any(own.candidate is output.candidate and own.key == output.key for own in self.outputs)
 
     def at(self, x: Array) -> Array:
         joined = np.concatenate([output.at(x) for output in self.outputs])
-        return joined[np.argsort(self.order)] if joined.size == x.size else np.full(x.size, np.nan)
+        return self.sign * joined[np.argsort(self.order)] if joined.size == x.size else np.full(x.size, np.nan)
 
     def __call__(self, x: Array) -> Any:
-        return np.concatenate([output(x) for output in self.outputs])[np.argsort(self.order)]
+        return self.sign * np.concatenate([output(x) for output in self.outputs])[np.argsort(self.order)]
 
 
 class View:

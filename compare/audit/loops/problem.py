@@ -15,7 +15,8 @@ from ...problems.pair import Pair
 from ...problems.reference import ScaledReference, reference_of
 from ..examination import Orders
 from . import evidence
-from .limits import Limits, limits_of
+from .layout import parts
+from .limits import Limits, bracket, limits_of
 from .roles import Roles, Support, Unclear
 
 _MAXIMUM = re.compile(r"maxim(um|i[sz])(?![\s_]*(number|iter|step|epoch))|ascen[td](?!ing)", re.IGNORECASE)
@@ -54,7 +55,15 @@ class Problem:
 
     @cached_property
     def end(self) -> Array:
-        return self.roles.view.course.end(self.at)
+        """Of an interval that is returned whole, or not at all, the midpoint may be the answer."""
+        course = self.roles.view.course
+        end = course.end(self.at)
+        if ends := bracket(self.roles.view):
+            low, high = ends[0][-1], ends[1][-1]
+            returned = {number for _, part in parts(course.run.returned) for number in part.tolist()}
+            if not returned or {low, high} <= returned:
+                return min(end, np.array([(low + high) / 2]), key=self.at)
+        return end
 
     @cached_property
     def limits(self) -> Limits:

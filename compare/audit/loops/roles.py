@@ -14,6 +14,7 @@ from twinopt.handwritten.linalg import Array, max_norm
 from . import evidence
 from .candidates import Candidate, Origin
 from .evidence import PARALLEL, Match
+from .layout import parts
 from .outputs import Field, Output, View
 from .state import State
 
@@ -109,7 +110,8 @@ class _Claim:
         if is_penalty:
             return Support.TREND
         lengths = [float(np.linalg.norm(slope)) for slope in slopes]
-        is_distance = np.ptp(lengths) <= 1e-6 * max(lengths)
+        only_logged = bool(self.guess) or value.candidate.origin is not Origin.CALLED
+        is_distance = only_logged and np.ptp(lengths) <= 1e-6 * max(lengths)  # from a known solution
         from_gradient = self.guess and any(value.candidate.uses & set(one.names) for one in self.guess.candidates)
         if value.candidate.tested or is_distance or from_gradient:
             return Support.NONE
@@ -149,6 +151,7 @@ def find_roles(candidates: list[Candidate], state: State, names: Names) -> Roles
     views = [View(candidate, candidates, state) for candidate in candidates]
     views = [view for view in views if _is_named(view.anchor, names.objective) or _holds_x(view, views)]
     claims = [_Claim(view, one, names) for view in views for one in view.outputs(view.anchor) if _is_value(view, one)]
+    claims = [claim for claim in claims if names.objective or not _passes_on(claim, claims)]
     if names.objective:
         claims = [claim for claim in claims if _is_named(claim.value.candidate, names.objective)]
         if not claims:
@@ -184,6 +187,21 @@ def _same_data(one: Candidate, other: Candidate) -> bool:
 def _is_value(view: View, output: Output) -> bool:
     """A number, and not a part of the next x, as a function that takes one step returns."""
     return output.at(view.start).size == 1 and not _is_next(view, output.at)
+
+
+def _passes_on(claim: "_Claim", claims: list["_Claim"]) -> bool:
+    """Whether it only hands on what a function of other variables gave it, as one that makes a trial point does."""
+    own = claim.value.candidate
+    inner = [other.value.candidate for other in claims if other.value.candidate.name in own.uses]
+    theirs = (
+        part
+        for one in inner
+        if one.carried and one.n != own.n
+        for seen in one.path
+        for _, part in parts(seen.call.result)
+    )
+    results = {part.tobytes() for part in theirs}
+    return own.origin is Origin.CALLED and all(claim.value.at(x).tobytes() in results for x in own.points[:2])
 
 
 def _is_next(view: View, result: Callable[[Array], Array]) -> bool:
@@ -234,8 +252,9 @@ def _choose(claims: list[_Claim]) -> _Claim | None:
             )
         ]
 
-    def rank(claim: _Claim) -> tuple[int, int, int]:
-        return claim.support, claim.value.candidate.origin, claim.view.n
+    def rank(claim: _Claim) -> tuple[int, bool, int, int]:
+        has_gradient = bool(claim.derivative and claim.matches[claim.derivative].factor)
+        return claim.support, has_gradient, claim.value.candidate.origin, claim.view.n
 
     best = [claim for claim in claims if rank(claim) == max(map(rank, claims))]
     best = [claim for claim in best if not any(claim.builds_on(other) for other in best)] or best
@@ -281,7 +300,7 @@ def _acts_as_gradient(view: View, field: Field) -> bool:
 
 
 def _gradient_alone(views: list[View], names: Names) -> Roles | None:
-    """Only a descent counts: to step along a vector is also what a simulation does."""
+    """Only a descent counts: to take equal steps along a vector is also what a simulation does."""
     found = []
     for view in views:
         for field in view.fields:
@@ -291,6 +310,8 @@ def _gradient_alone(views: list[View], names: Names) -> Roles | None:
                 adapts = field.origin is Origin.CALLED and view.n > 1 and evidence.opposes(view, field)
                 steered = evidence.field_steers(view, field) < 0 or (adapts and evidence.vanishes(view, field))
                 fits = steered and view.anchor in field.candidates and field.origin is not Origin.DEFINED
+                if view.anchor in field.candidates and evidence.searches_along(view, field):
+                    found.append((view, replace(field, sign=-1)))
             found += [(view, field)] if fits else []
     for view, field in sorted(found, key=lambda pair: (-pair[1].origin, -pair[0].n)):
         if _is_gradient(view, field):

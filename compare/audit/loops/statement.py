@@ -28,7 +28,7 @@ def statement(problem: Problem, gradient: str | None) -> Iterator[str]:
     if limits.source:
         sides = zip(roles.view.course.layout.labels, limits.lower, limits.upper, strict=True)
         bounds = [_bound(*side) for side in sides if np.isfinite(side[1:]).any()]
-        yield f"Bounds, as {limits.source} keeps them: {_listed(bounds)}."
+        yield f"Bounds, from {limits.source}: {_listed(bounds)}."
 
 
 def _bound(name: str, low: float, high: float) -> str:

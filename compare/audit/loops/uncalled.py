@@ -20,8 +20,11 @@ _FEW = 3  # values of an argument. With more it is no setting, but data
 
 def not_called_in(state: State, called: list[Candidate]) -> list[Candidate]:
     run = state.run
-    found = [one for key, series in run.after.items() if key not in run.functions and (one := _after(series, state))]
-    taken = {series.function.__code__ for series in run.functions.values() if series.function}
+    often = {key: series for key, series in run.functions.items() if series.count > 1}
+    at_the_end = {key: series for key, series in (run.after | run.functions).items() if key not in often}
+    found = [one for series in at_the_end.values() if (one := _after(series, state))]
+    taken = {series.function.__code__ for series in often.values() if series.function}
+    taken -= {one.source.__code__ for one in called if one.source and not one.carried}  # at trial points alone
     taken |= {one.source.__code__ for one in found if one.source}
     for function in dict.fromkeys(run.defined.values()):
         if function.__code__ not in taken:

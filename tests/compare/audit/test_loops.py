@@ -44,6 +44,9 @@ def check(watched):
         ("gradient_alone", None, "df", "x = 2.25."),
         ("newton", "f", "df", "x = 0.90856"),
         ("golden", "f", None, "x = 2.0635"),
+        ("trials_alone", "f", "g", "x = 1, 2"),
+        ("gauss_newton", "the sum of squares of r", None, "p = 2.00097, 0.69951"),
+        ("barrier", "B", "dB", "with t = 100"),
         ("armijo", "f", "g", "steepest-descent"),
         ("penalty", "P", "dP", "with mu = 16"),
         ("box", "f", "g", "x[0] ≤ 1."),
@@ -62,8 +65,10 @@ def test_a_right_loop_passes_and_its_functions_are_named(check, script, objectiv
         ("inline", "budget", "is 1.272 and should be 2"),
         ("wrong_gradient", "gradient", "Only 1 of the gradient's 2 entries is wrong"),
         ("wrong_sign", "uphill", "check a sign"),
+        ("lost_bracket", "other", "has lost the optimum"),
+        ("plots_limits", "budget", "should be 2"),
         ("step_function", "budget", "Taken: error as the objective."),
-        ("minibatch", "budget", "still improving after its 30 passes"),
+        ("minibatch", "budget", "used up its 30 passes"),
     ],
 )
 def test_a_wrong_loop_gets_its_cause(check, script, cause, says):
@@ -86,7 +91,7 @@ def test_each_run_is_judged_with_the_data_that_it_had(check):
     ]
 
 
-@pytest.mark.parametrize("script", ["root", "bisect", "search_alone", "grid", "simulate"])
+@pytest.mark.parametrize("script", ["root", "bisect", "search_alone", "grid", "simulate", "one_sample"])
 def test_what_is_no_minimization_gets_no_verdict(check, script):
     assert all(found.asks and not found.ok for found in check(script))
 
