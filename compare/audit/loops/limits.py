@@ -70,9 +70,7 @@ def bracket(view: View) -> tuple[Array, Array] | None:
     """The ends, pass by pass, of an interval that shrinks round the points of a search in one variable."""
     state, points = view.course.state, np.concatenate(view.anchor.points)
     carried = [slot for slot in state.run.end if slot[0] in state.run.loop.state]
-    numbers = [
-        np.concatenate(values) for values in map(state.values, carried) if {v.size for v in values} == {1}
-    ]
+    numbers = [np.concatenate(values) for values in map(state.values, carried) if {v.size for v in values} == {1}]
     lows = [ends for ends in numbers if (np.diff(ends) >= 0).all() and ends[0] < points.min()]
     highs = [ends for ends in numbers if (np.diff(ends) <= 0).all() and ends[0] > points.max()]
     for low, high in product(lows, highs) if view.n == 1 else ():

@@ -15,6 +15,7 @@ from . import evidence
 from .candidates import Candidate, Origin
 from .evidence import PARALLEL, Match
 from .layout import parts
+from .limits import bracket
 from .outputs import Field, Output, View
 from .state import State
 
@@ -107,7 +108,7 @@ class _Claim:
         is_penalty = value.candidate.changes is not None and any(
             one.name in value.candidate.uses for one in view.aligned
         )
-        if is_penalty:
+        if is_penalty or bracket(view):
             return Support.TREND
         lengths = [float(np.linalg.norm(slope)) for slope in slopes]
         only_logged = bool(self.guess) or value.candidate.origin is not Origin.CALLED

@@ -18,6 +18,7 @@ RUNS = 10  # of one loop that are followed; of a loop within others, each level 
 _IN_FULL = 5000  # passes of a run, and calls of a function, that are all copied
 _BURST, _PERIOD = 60, 2000  # beyond that, so many passes in so many, and so many calls in each of them
 _LATE_SHARE = 3  # calls in place of that, once there have been so many passes that none is a long inner solve
+_FUNCTIONS = 60  # that are kept for a run. A loop may make new ones in each pass
 _AFTER = 3  # calls of a function that are kept once a loop has ended: a script prints its result first
 _HISTORY = 1_000_000  # numbers in an array of iterates that is copied once, at the end
 _YIELD = dis.opmap["YIELD_VALUE"]
@@ -108,11 +109,13 @@ class _Tracer:
         kept: list[tuple[Series, int]] = []
         for run in self.active:
             if (series := run.functions.get(known.key)) is None:
+                if len(run.functions) >= _FUNCTIONS:
+                    continue
                 series = run.functions[known.key] = self._series(frame, known)
             series.count += 1
             if series.count <= HEAD or known.copies < _IN_FULL or (run.in_burst and _has_room(run, series)):
                 kept.append((series, run.passes.count))
-        if not self.active and self.ended:
+        if not self.active and self.ended and (known.key in self.ended.after or len(self.ended.after) < _FUNCTIONS):
             if (series := self.ended.after.get(known.key)) is None:
                 series = self.ended.after[known.key] = self._series(frame, known)
             series.count += 1

@@ -151,3 +151,10 @@ def test_the_command_asks_where_the_objective_is_unclear(cli, tmp_path):
     (tmp_path / "root.py").write_text(SCRIPTS["root"])
     result = cli("check", "root.py")
     assert result.status == 2 and "finds a zero of f" in result.err
+
+
+def test_the_manual_shows_what_the_example_prints(check):
+    root = Path(__file__).parents[3]
+    script, manual = (root / "examples/descent.py").read_text(), (root / "docs/loops.md").read_text(encoding="utf-8")
+    assert str(check(script)[0]).replace("script.py", "descent.py") in manual
+    assert check(script.replace("+ 0.1 * slope,", "+ 0.2 * slope,"))[0].ok
