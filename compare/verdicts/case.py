@@ -23,6 +23,7 @@ from .promises import (
 )
 from .result import Judgement, Verdict
 
+_FURTHER = "start from an x0 further away"
 _SHOWN = 5  # of the worst variables, and of the worst constraints
 
 
@@ -101,7 +102,7 @@ class Case:
             moved = not np.array_equal(self.x, self.form.x0)
             if not (moved and self.off_beside_start(minimum).any()):
                 name = self.variable_name(int(np.argmax(off)))
-                return f"{name} is zero at the minimizer, and nothing gives it a scale; start from an x0 further away"
+                return f"{name} is zero at the minimizer, and nothing gives it a scale; {_FURTHER}"
         return None
 
     def alarm(self, verdict: Verdict, reason: str, *better: Array | None, target: Minimum | None = None) -> Judgement:
@@ -127,7 +128,9 @@ class Case:
     def infeasible(self, remark: str = "") -> Judgement:
         worst = int(np.nanargmax(self.measures.relative))
         why = f"it breaks {self._row_name(worst)} by {self.measures.broken[worst]:.3g}"
-        if self.measures.broken[worst] < self.tol.ctol < self.breach < np.inf:  # it looks harmless
+        if self.measures.broken.max() < self.tol.ctol and self.best.scales.borrowed.all():
+            return self.verdict(Verdict.UNDECIDED, f"{why}, and nothing gives that a scale; {_FURTHER}")
+        if self.measures.broken[worst] < self.tol.ctol < self.breach < np.inf:
             why += f", which is {self.breach:.2g} of its terms"
         return self.verdict(Verdict.INFEASIBLE, f"{why}, {remark}" if remark else why)
 

@@ -67,8 +67,9 @@ def test_saving_never_overwrites_another_kind_of_file(refused, tmp_path):
     refused("overwritten", "reference", "polygon", "--save", "mine.json")
 
 
-def test_a_reference_of_format_1_opens():
-    saved = load_reference(FIXTURES / "reference-v1.json")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_reference_of_each_format_opens(version):
+    saved = load_reference(FIXTURES / f"reference-v{version}.json")
     assert (saved.name, saved.objective, saved.provenance["versions"]["twinopt"]) == (
         "polygon",
         pytest.approx(18),
@@ -77,13 +78,14 @@ def test_a_reference_of_format_1_opens():
     assert assert_optimal([3, 4], saved).verdict == "verified"
 
 
-def test_a_run_of_format_1_opens_whole(cli, tmp_path):
-    shutil.copytree(FIXTURES / "run-v1", "old")
+@pytest.mark.parametrize(("version", "pages"), [(1, 4), (2, 3)])
+def test_a_run_of_each_format_opens_whole(version, pages, cli, tmp_path):
+    shutil.copytree(FIXTURES / f"run-v{version}", "old")
     assert cli("report", "old").status == 0
     rows = json.loads((tmp_path / "old/run.json").read_bytes())["rows"]
     table = pd.read_csv("old/results.csv")
     assert table[["method", "verdict"]].values.tolist() == [[row["method"], row["verdict"]] for row in rows]
-    assert len(list(Path("old").rglob("*.md"))) == 4
+    assert len(list(Path("old").rglob("*.md"))) == pages
 
 
 @pytest.mark.parametrize(
@@ -95,11 +97,11 @@ def test_a_newer_or_damaged_run_is_refused(edit, named, refused, tmp_path):
     refused(named, "report", ".")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, None])
 @pytest.mark.parametrize("with_model", [False, True])
 def test_a_saved_fit_passes_no_wrong_point(version, with_model, decay, tmp_path):
     save_reference(decay, path := tmp_path / "r.json")
-    saved = load_reference(FIXTURES / "own-reference-v1.json" if version == 1 else path, decay if with_model else None)
+    saved = load_reference(FIXTURES / f"own-reference-v{version}.json" if version else path, decay if with_model else None)
     assert assert_optimal(saved.x * (1 + 1e-8) + [0, 0, 0, 0, 0, 1e-8], saved).verdict == "verified"
     with pytest.raises(AssertionError, match="inaccurate"):
         assert_optimal(saved.x * [1, 1, 1, 1.005, 1, 1], saved)
