@@ -9,6 +9,7 @@ def main(names: list[str]) -> None:
     import against_scipy
     import commands
     import large
+    import model_calls
     import octave_calls
     import trace_cost
 
@@ -21,6 +22,7 @@ def main(names: list[str]) -> None:
         large.reference,
         large.wafer,
         trace_cost.trace_cost,
+        model_calls.model_calls,
         octave_calls.octave_calls,
         commands.start_up,
         commands.whole_report,

@@ -29,6 +29,7 @@ class Reduced:
     def __init__(self, nlp: Nlp) -> None:
         self.nlp = nlp
         self.controls = np.arange(nlp.n) if nlp.controls is None else nlp.controls
+        self._whole = nlp.controls is None
         limited = np.isfinite(nlp.limits[0]) | np.isfinite(nlp.limits[1])
         self.states = np.delete(np.arange(nlp.n), np.r_[self.controls, np.flatnonzero(nlp.lbx == nlp.ubx)])
         self.equations = np.zeros(0, int)
@@ -151,9 +152,11 @@ class Reduced:
         return self.nlp.jacobian(z)[self.equations][:, self.states]
 
     def fun(self, u: Array) -> float:
-        return self.nlp.f(self.lift(np.ravel(u)))
+        return self.nlp.f(np.asarray(u).ravel() if self._whole else self.lift(np.ravel(u)))
 
     def jac(self, u: Array) -> Array:
+        if self._whole:
+            return self.nlp.gradient(np.asarray(u).ravel())
         z = self.lift(np.ravel(u))
         return self.adjoint(z, self.nlp.gradient(z))[0]
 

@@ -110,7 +110,9 @@ class FunctionPair(UserPair):
             found = differences(self.exact_form(), self.fresh_form(), best, sizes, products)
             if self.model.exact and found["objective"] > TOLERANCE:
                 self.drop_twin()
-            elif not self.model.exact and max(found.values()) > TOLERANCE:
+            if "jac" not in self.own and not products:
+                return {}
+            if not self.model.exact and max(found.values()) > TOLERANCE:
                 exact = self.exact_form()
                 if check_claim(Claim(exact.fun, self.form.jac, exact.lower, exact.upper), best).ok is not False:
                     return {}

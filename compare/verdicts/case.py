@@ -18,6 +18,7 @@ from .promises import (
     is_at,
     is_flat_towards,
     looks_like,
+    misses_digits,
     off_beside_start,
     same_value,
 )
@@ -98,7 +99,7 @@ class Case:
         if self._has_value_of(minimum):
             return "its objective matches beside the size of its terms, but not beside what was to gain from the start"
         off = minimum.errors(self.x) > self.tol.xtol
-        if off.any() and minimum.scales.borrowed[off].all():
+        if off.any() and minimum.scales.borrowed[off].all() and not misses_digits(minimum, self.f, self.tol):
             moved = not np.array_equal(self.x, self.form.x0)
             if not (moved and self.off_beside_start(minimum).any()):
                 name = self.variable_name(int(np.argmax(off)))

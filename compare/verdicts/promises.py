@@ -54,8 +54,18 @@ def has_value(minimum: Minimum, f: float, tol: Tolerances) -> bool:
 
 def _allowance(minimum: Minimum, to_gain: float, tol: Tolerances) -> float:
     """A constant in f buys nothing."""
-    zero = abs(minimum.f) <= DEFAULT_FTOL**3 * minimum.range + minimum.scales.rounding
-    return min(max(tol.ftol * abs(minimum.f), tol.ftol**2 * to_gain if zero else 0.0), tol.ftol * to_gain)
+    beside_zero = tol.ftol**2 * to_gain if _is_zero(minimum) else 0.0
+    return min(max(tol.ftol * abs(minimum.f), beside_zero), tol.ftol * to_gain)
+
+
+def _is_zero(minimum: Minimum) -> bool:
+    """Whether its value is no more than what a reference's own error leaves of zero."""
+    return abs(minimum.f) <= DEFAULT_FTOL**3 * minimum.range + minimum.scales.rounding
+
+
+def misses_digits(minimum: Minimum, f: float, tol: Tolerances) -> bool:
+    """Whether f is visibly not a value that is not zero. That needs no length, as in x² + 5."""
+    return not _is_zero(minimum) and minimum.gap(f) > tol.xtol * abs(minimum.f)
 
 
 def gained_enough(minimum: Minimum, f: float, tol: Tolerances) -> bool:

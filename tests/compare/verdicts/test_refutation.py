@@ -119,6 +119,10 @@ def test_a_problem_without_a_length_can_only_borrow_that_of_a_distant_start(star
     assert judge(problem({"x": x, "f": x**2}, x0=start), [point]).verdict == verdict
 
 
+def test_a_value_that_is_not_zero_needs_no_length():
+    assert judge(problem({"x": x, "f": x**2 + 5}, x0=3), [3]).verdict == "inaccurate"
+
+
 def test_a_zero_that_only_a_stiff_neighbour_makes_small_is_no_pass():
     assert not judge(problem({"x": z, "f": 1e8 * (x - 1) ** 2 + y**2}, x0=[0, 1]), [1, 0.5]).ok
 

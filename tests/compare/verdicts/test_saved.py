@@ -101,7 +101,9 @@ def test_a_newer_or_damaged_run_is_refused(edit, named, refused, tmp_path):
 @pytest.mark.parametrize("with_model", [False, True])
 def test_a_saved_fit_passes_no_wrong_point(version, with_model, decay, tmp_path):
     save_reference(decay, path := tmp_path / "r.json")
-    saved = load_reference(FIXTURES / f"own-reference-v{version}.json" if version else path, decay if with_model else None)
+    saved = load_reference(
+        FIXTURES / f"own-reference-v{version}.json" if version else path, decay if with_model else None
+    )
     assert assert_optimal(saved.x * (1 + 1e-8) + [0, 0, 0, 0, 0, 1e-8], saved).verdict == "verified"
     with pytest.raises(AssertionError, match="inaccurate"):
         assert_optimal(saved.x * [1, 1, 1, 1.005, 1, 1], saved)
