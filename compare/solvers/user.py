@@ -23,6 +23,7 @@ from ..problems.form import Form
 from ..problems.pair import Pair
 from ..usercode import definitions
 from ..usercode.definitions import Definition
+from ..usercode.octave import ending
 from .calling.call import LIMITS, STARTS, Call, takes_bound
 from .calling.constraints import EQUALITIES, INEQUALITIES
 from .calling.offers import Offer, rows_of
@@ -70,7 +71,12 @@ class UserFunction(Solver):
 
     def prepare(self, p: Pair, form: Form) -> Solve:
         target = self.definition().target
-        return lambda ours: Offer(self.call, form, ours).to(target)
+
+        def solve(ours: dict[str, Any]) -> Any:
+            with ending(target):
+                return Offer(self.call, form, ours).to(target)
+
+        return solve
 
     @property
     def own_problem(self) -> str:

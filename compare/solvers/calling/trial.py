@@ -14,7 +14,7 @@ from twinopt.handwritten.linalg import Array
 
 from ...problems.form import Form
 from ...usercode.definitions import Shaped
-from ...usercode.octave import OctaveFunction
+from ...usercode.octave import OctaveFunction, ending
 from ..once import Ended, Enough, run_once, unheard
 from ..trace import sine
 from . import constraints, names
@@ -65,7 +65,7 @@ class Trial:
 
     def settle(self, call: Call) -> Tried | None:
         """The first manner in which some call makes sense. A later one could hide a bug, by passing where it fails."""
-        with unheard():
+        with unheard(), ending(self.target):
             for n, manner in self._manners(call):
                 if not (self.too_large and n > 2) and (found := self._search(manner, n)):
                     changed = [key for key, slot in found.call.slots.items() if _is_news(key, slot, found.call, call)]

@@ -5,7 +5,7 @@ the file. `process.py` keeps Octave, where `twinopt_serve.m` answers it in the f
 """
 
 from .errors import OctaveError
-from .function import OctaveFunction
+from .function import OctaveFunction, ending
 from .process import seconds_waited
 from .solving import as_solver
 from .source import SUFFIX, function_file, is_matlab, read_function, sources
@@ -15,6 +15,7 @@ __all__ = [
     "OctaveError",
     "OctaveFunction",
     "as_solver",
+    "ending",
     "function_file",
     "is_matlab",
     "read_function",

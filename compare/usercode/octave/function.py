@@ -2,7 +2,8 @@
 
 import copy
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,16 @@ def spread(function: Callable[..., Any], count: int, arguments: Sequence[Any]) -
     """A tuple is several outputs."""
     result = function(*arguments)
     return result if isinstance(result, tuple) else (result,)
+
+
+@contextmanager
+def ending(function: object) -> Iterator[None]:
+    """If this is a MATLAB function, its Octave ends with the block, though a traceback may keep the object alive."""
+    try:
+        yield
+    finally:
+        if isinstance(function, OctaveFunction):
+            function.close()
 
 
 class OctaveFunction:

@@ -26,7 +26,10 @@ def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[...
         outputs = list(spread(handle, count, arguments))
         if len(outputs) < count and arguments:
             numbers = [a for a in arguments if isinstance(a, float | np.ndarray)]
-            x = np.array(next((a for a in numbers if np.size(a) == n), numbers), ndmin=1)  # or it is f(x, y)
+            apart = [a for a in numbers if isinstance(a, float)]  # as in f(x, y)
+            x = np.array(next((a for a in numbers if np.size(a) == n), apart), ndmin=1)
+            if x.size != n:
+                return outputs
             further = ["jac", "hess"] if np.ndim(outputs[-1]) == 0 else ["hess"] * (np.size(outputs[-1]) == n)
             for role in further[: count - len(outputs)]:
                 outputs.append(np.reshape(ours[role](x), x.shape) if role == "jac" else ours[role](x))

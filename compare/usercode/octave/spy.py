@@ -10,12 +10,14 @@ from .source import code_lines
 
 # MATLAB's functions and operators, by what they say of an operand. twinopt_use.m looks closer at the last four.
 _USES = {
-    "number": "times rdivide ldivide mrdivide power mpower uminus abs sqrt exp log double num2str fprintf sprintf",
+    "number": "times rdivide ldivide mrdivide power mpower uminus abs sqrt exp log double num2str fprintf sprintf "
+    "isnumeric isscalar isreal isfloat isfinite validateattributes",
     "count": "colon subsindex zeros ones eye cell nan NaN rand randn mod rem floor ceil round",
     "array": "transpose ctranspose mldivide length numel size norm dot sum min max inv diag reshape repmat horzcat "
-    "vertcat subsasgn",
+    "vertcat subsasgn isvector iscolumn isrow ismatrix",
     "flag": "logical not and or",
     "options": "isfield fieldnames optimget",
+    "function": "is_function_handle func2str",
     "compared": "lt le gt ge eq ne strcmp strcmpi",
     "added": "plus minus",
     "multiplied": "mtimes",
@@ -31,6 +33,10 @@ _CLASS = """classdef twinopt_spy
     function varargout = feval(varargin)
       if isa(varargin{1}, 'twinopt_spy'), twinopt_use('function', varargin); end
       [varargout{1:nargout}] = builtin('feval', varargin{:});
+    end
+    function yes = isa(spy, name)
+      if strcmp(name, 'function_handle'), twinopt_use('function', {spy}); end
+      yes = strcmp(name, 'twinopt_spy');
     end
 METHODS
   end
@@ -52,9 +58,9 @@ def write_spy(folder: Path) -> None:
 def blame(error: OctaveError, arguments: Mapping[str, object]) -> None:
     """Report the spy that may have caused this error, by a use that it could not notice."""
     spies = {name: value for name, value in arguments.items() if isinstance(value, Spy)}
-    place = error.place if spies else None
+    if not (spies and re.search("object|twinopt_spy", str(error))):
+        return
+    place = error.place
     line = [text for number, text in code_lines(place.file.read_bytes()) if number <= place.line][-1:] if place else []
     words = {*re.findall(r"[\w.]+", "".join(line)), *re.findall(r"\w+", "".join(line))}
-    suspects = [name for name in spies if name in words] or list(spies) * bool(re.search("object|spy", str(error)))
-    if suspects:
-        spies[suspects[0]].report("any")
+    spies[min(spies, key=lambda name: name not in words)].report("number")  # a built-in function was given it

@@ -298,6 +298,7 @@ def test_a_spy_reports_its_first_use(write):
     uses = {
         "s(x0)": "function",
         "feval(s, x0)": "function",
+        "isa(s, 'function_handle')": "function",
         "s(2)": "array",
         "eye(2) * s": "array",
         "s * x0": "number",
@@ -307,7 +308,7 @@ def test_a_spy_reports_its_first_use(write):
         "strcmp(s, 'bfgs')": "text",
         "isfield(s, 'tol')": "options",
         "f(s)": "point",
-        "cumsum(s)": "any",
+        "cumsum(s)": "number",
     }
     cases = "\n".join(f"case {k}, y = {code};" for k, code in enumerate(uses))
     solve = as_solver(OctaveFunction(write("u.m", f"function y = u(k, f, x0, s)\nswitch k\n{cases}\nend")), {"x0": 0})
