@@ -37,6 +37,11 @@ def on_a_copy(script: Path, arguments: list[str], after: list[str]) -> tuple[str
         return done.stdout or done.stderr, time.perf_counter() - begun
 
 
+def has_verdict(solve: dict) -> bool:
+    """That a problem is infeasible or unbounded counts as one."""
+    return solve["verdict"] not in NO_VERDICT or solve["reason"].startswith("the model seems")
+
+
 def word(solve: dict) -> str:
     return solve["verdict"] + " (near miss)" * bool(solve["near_miss"]) + " (remedy)" * bool(solve["remedy"])
 
@@ -55,7 +60,7 @@ def main() -> None:
         alone = on_a_copy(script, ["-c", PLAIN_NOTEBOOK] if script.suffix == ".ipynb" else [], [])[1]
         printed, seconds = on_a_copy(script, ["-c", CHECK, "check"], ["--json"])
         solves = json.loads(printed)["solves"] if printed.startswith("{") else []
-        judged += bool(solves) and not any(solve["verdict"] in NO_VERDICT for solve in solves)
+        judged += bool(solves) and all(map(has_verdict, solves))
         everything += solves
         ratios += [seconds / alone] * (bool(solves) and all(solve["ok"] for solve in solves))
         summary = ", ".join(f"{n} {name}" for name, n in Counter(map(word, solves)).items()) or printed.strip()[-200:]

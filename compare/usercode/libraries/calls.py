@@ -106,12 +106,14 @@ class OutOfTime(BaseException):
 
 
 class Deadline:
+    """In the processor's time, so that a busy machine finds the same remedy."""
+
     def __init__(self, seconds: float) -> None:
-        self.seconds, self._end = seconds, time.monotonic() + seconds
+        self.seconds, self._end = seconds, time.process_time() + seconds
 
     @property
     def left(self) -> float:
-        return self._end - time.monotonic()
+        return self._end - time.process_time()
 
     def round(self, function: Function) -> Function:
         """The function, which ends its solver once the time is over."""

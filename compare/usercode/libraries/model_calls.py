@@ -88,7 +88,7 @@ class ModelCall(Call):
         start = options.pop("start", self.nlp.x0)
         if self.dialect == "pyomo":
             start = np.where(self.nlp.lbx == self.nlp.ubx, self.nlp.x0, start)
-        return run_ipopt(self.task(), start, {"max_wall_time": deadline.seconds} | options)[0]
+        return run_ipopt(self.task(), start, {"max_cpu_time": deadline.seconds} | options)[0]
 
     def as_code(self, change: Change, written: Written) -> str:
         options, parts = dict(change.keywords), []

@@ -3,7 +3,6 @@
 The script goes on, and may change its data. We call only copies, so nothing of ours ends up in its lists or logs.
 """
 
-import copyreg
 import functools
 import io
 import marshal
@@ -86,15 +85,14 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(value),)
         if isinstance(value, types.ModuleType) and _is_own(vars(value)):
             return _Module, (self.globals_ref.setdefault(id(vars(value)), {}),), _public(vars(value))
-        if isinstance(value, _CACHED) and _is_own(getattr(value.__wrapped__, "__globals__", {})):
+        if isinstance(value, _CACHED) and not _in_library(value):
             return _cached, (value.__wrapped__,)
         if isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO):
             return _Inert, ()
-        if type(value) in self.dispatch_table or type(value) in copyreg.dispatch_table:
-            return NotImplemented
         with suppress(Exception):
             if type(value).__module__ != "ctypes":  # a compiled library keeps its state to itself
-                return _forgiving(value, value.__reduce_ex__(self.proto))
+                reducer = self.dispatch_table.get(type(value))
+                return _forgiving(value, reducer(value) if reducer else value.__reduce_ex__(self.proto))
         self.left_out.add(type(value).__name__)
         return _Inert, ()
 
@@ -115,12 +113,22 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
 
 def _forgiving(value: object, reduced: Any) -> Any:
     """An object that cannot be rebuilt, such as the proxy of a process that has ended, costs only itself."""
-    if isinstance(reduced, str):
+    if isinstance(reduced, str):  # the name of a global
+        if not _in_library(value):
+            raise pickle.PicklingError
         return reduced
     make, arguments, state, items, entries, restore = (*reduced, None, None, None, None)[:6]
     if restore is None and isinstance(state, dict) and not hasattr(type(value), "__setstate__"):
         restore = _restore  # pickle would ask the empty object, and a wrapper's __getattr__ then never ends
     return _rebuilt, (make, arguments), state, items, entries, restore
+
+
+def _in_library(value: object) -> bool:
+    """Whether another process finds it by its name."""
+    home = sys.modules.get(str(getattr(value, "__module__", "")))
+    with suppress(Exception):
+        return not (home and _is_own(vars(home))) and bool(pickle.dumps(value))
+    return False
 
 
 def _rebuilt(make: Callable[..., object], arguments: tuple[object, ...]) -> object:

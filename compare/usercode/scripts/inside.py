@@ -51,7 +51,11 @@ def _attend(script: Path, orders: dict[str, Any]) -> None:
             from .copies import freeze  # for the start-up time
 
             watcher.uses_library = _journal.has_calls
-            _journal.note("loops", freeze(watcher))
+            try:
+                _journal.note("loops", freeze(watcher))
+            except Exception as unsent:
+                why = f"its functions cannot be copied out of the script: {unsent}"
+                _journal.note("loops", freeze(type(watcher)(uses_library=watcher.uses_library, failure=why)))
         if error := getattr(sys, "last_value", None):
             _journal.note("failure", _failure(script, error, traceback.extract_tb(error.__traceback__)))
         elif orders["model"]:

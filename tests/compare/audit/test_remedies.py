@@ -80,7 +80,7 @@ def test_each_remedy_passes_when_it_is_pasted(found, folder):
     ("name", "parts"),
     [
         ("near miss", ["near miss: SciPy reported success", "5 right digits", "tolerance is too loose", "With tol="]),
-        ("plateau", ["SciPy's curve_fit reported success", "The sum of squares is 5.24", "p0=[3.0, 0.01]"]),
+        ("plateau", ["WRONG, though SciPy's curve", "The sum of squares is 5.24", "k is 1 and should be 0.01"]),
         ("iterations", ["WRONG, and SciPy reported no success", "width is", "ran out of iterations"]),
         ("gradient", ["the gradient that it was given is wrong", 'With jac="3-point" ']),
         ("jacobian", ["for a constraint"]),

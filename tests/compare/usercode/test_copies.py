@@ -1,5 +1,7 @@
 """Copies of a script's functions, the shelter in which they are called, and the worker that calls them."""
 
+import functools
+import math
 import os
 import runpy
 import subprocess
@@ -69,7 +71,8 @@ def test_an_object_that_cannot_be_rebuilt_costs_only_itself():
 
     wrapper = Wrapper()
     wrapper.inner = 2 + 1j
-    first, second = freeze((wrapper, Gone())).thaw()
+    first, second, third, fourth = freeze((wrapper, Gone(), functools.cache(math.factorial), np.sin)).thaw()
+    assert third(3) == 6 and fourth is np.sin
     assert first.real == 2 and second.send("anything") is second
 
 
