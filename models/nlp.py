@@ -18,6 +18,7 @@ from .result import Array, Matrix
 
 Model = TypeVar("Model", bound="Nlp")
 _KINKS = {ca.OP_FABS: "abs", ca.OP_FMAX: "max", ca.OP_FMIN: "min", ca.OP_IF_ELSE_ZERO: "if", ca.OP_SIGN: "sign"}
+_ROOTS = {ca.OP_SQRT, ca.OP_CONSTPOW, ca.OP_POW, ca.OP_HYPOT, ca.OP_NORMF}
 _SEMIDEFINITE = -1e-12  # rounding can put a zero eigenvalue of the equilibrated Hessian this low
 _LARGE = 500  # variables and constraints
 _HEAVY = 3e6  # operations, at which ten of IPOPT's iterations take a second
@@ -249,11 +250,19 @@ class Nlp:
         return [self.function, *self.function.find_functions()]
 
     @cached_property
+    def _operators(self) -> set[int]:
+        written = (part for part in self._parts if part.is_a("SXFunction") or part.is_a("MXFunction"))
+        return {part.instruction_id(k) for part in written for k in range(part.n_instructions())}
+
+    @cached_property
     def kinks(self) -> list[str]:
         """The names of the model's operations that are not smooth."""
-        written = (part for part in self._parts if part.is_a("SXFunction") or part.is_a("MXFunction"))
-        used = {part.instruction_id(k) for part in written for k in range(part.n_instructions())}
-        return [name for code, name in _KINKS.items() if code in used]
+        return [name for code, name in _KINKS.items() if code in self._operators]
+
+    @property
+    def has_roots(self) -> bool:
+        """A root is smooth except at zero, as the 2-norm is."""
+        return self.exact and bool(_ROOTS & self._operators)
 
 
 def _tamed(matrix: Any, chosen: Callable[[Array, Array], Array]) -> Any:

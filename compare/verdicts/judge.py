@@ -1,5 +1,6 @@
 """The verdict on a point: measure it, then see where Newton's method and IPOPT go from it."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..problems.minimum import Minimum, catalogue_minimum
 from ..problems.pair import Pair
 from ..problems.points import native_point
 from ..problems.problem import pair_of
-from ..problems.reference import ScaledReference, reference_of
+from ..problems.reference import ScaledReference, reference_near, reference_of
 from .case import Case
 from .promises import Tolerances, has_value
 from .refutation import refuted
@@ -56,6 +57,11 @@ def pass_verdict(
 
 def _on_this_basis(p: Pair, reference: ScaledReference, x: Array, tol: Tolerances, engine: str | None) -> Judgement:
     found, f = reference.public, p.sense * p.exact_form().fun(x)
+    if not found.success and p.basis == "numeric" and "cut short by" in found.evidence and engine is not None:
+        near = reference_near(p, x, engine)
+        if near.public.success:
+            local = _on_this_basis(p, near, x, tol, engine)
+            return replace(local, reason=f"{local.reason}; there was no time to look for other minima")
     if not found.success:
         lower = refuted(p, x, tol) if p.basis == "numeric" and found.status == "not-confirmed" else None
         return lower or Judgement(Verdict.NO_REFERENCE, found.message, False, f, basis=p.basis)

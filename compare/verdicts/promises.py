@@ -71,8 +71,9 @@ def misses_digits(minimum: Minimum, f: float, tol: Tolerances) -> bool:
 def gained_enough(minimum: Minimum, f: float, tol: Tolerances) -> bool:
     """Whether f also matches beside the way from the start; or from a warm start, beside its value and 1."""
     warm = minimum.descent <= _WARM * _allowance(minimum, minimum.range, tol) + minimum.scales.rounding
-    in_own_units = warm * tol.ftol * max(abs(minimum.f), 1.0)
-    return minimum.gap(f) <= max(_allowance(minimum, minimum.descent, tol), in_own_units)
+    in_own_units = tol.ftol * max(abs(minimum.f), 1.0)
+    gap = abs(f - minimum.f) - min(minimum.scales.rounding, in_own_units)  # noise that hides a visible gap excuses none
+    return gap <= max(_allowance(minimum, minimum.descent, tol), in_own_units if warm else 0.0)
 
 
 def off_beside_start(minimum: Minimum, x: Array, x0: Array, tol: Tolerances) -> Array:

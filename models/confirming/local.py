@@ -21,6 +21,7 @@ _POLISH_RADIUS = 0.5  # Newton's method may move IPOPT's point this far, which a
 _RESTARTS = 3  # from a saddle, or from a point that is not yet stationary
 _RESTART_ITERATIONS = 300  # from next to a solution, unless the run has needed more to get there
 _BOOST = 1e3  # of f at each further restart: the barrier may have outweighed a variable that barely matters
+_FEW = 30  # variables, up to which it costs little to see whether a root has made a kink
 _RAN_AWAY = 1e8  # times its start: no scaling of a model puts a minimizer there
 
 AT_KINK = "none, at a kink"
@@ -59,14 +60,15 @@ def confirm(
 
     `hint` has the variables' sizes at another minimum, and `known` the value of one round which IPOPT has searched.
     """
-    if not (nlp.may_kink and restarts > 1) or (not nlp.exact and run.converged and nlp.smooth_at(run.z)):
-        return _smooth(nlp, run, engine, hint, restarts, known)
-    if (first := _smooth(nlp, run, engine, hint, 0, known)).outcome in ("minimum", "unbounded"):
+    rough = restarts > 1 and bool(nlp.kinks or not (nlp.exact or (run.converged and nlp.smooth_at(run.z))))
+    first = _smooth(nlp, run, engine, hint, 0 if rough else restarts, known)
+    at_root = restarts > 1 and nlp.n <= _FEW and first.outcome in ("not-confirmed", "undefined") and nlp.has_roots
+    if first.outcome in ("minimum", "unbounded") or not (rough or at_root):
         return first
-    start = run.z if np.isfinite(first.end.f) and not first.ran_away else run.z0
+    start = run.z if np.isfinite(nlp.f(run.z)) and not (first.ran_away or _far(run)) else run.z0
     if (second := past_kinks(nlp, replace(run, z=start), engine, hint, known)).confirmed:
         return second
-    third = _smooth(nlp, run, engine, hint, restarts, known)
+    third = _smooth(nlp, run, engine, hint, restarts, known) if rough else first
     return _lowest([second, third]) if third.outcome == "not-confirmed" else third
 
 

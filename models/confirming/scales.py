@@ -192,11 +192,14 @@ class _Site:
         if not small.any():
             return small
         weights = self.of_f @ self.slopes(self.own * small) * self.own
-        return np.asarray(small & (weights <= _UNFELT * min(abs(self.f), self.of_f @ self.slopes(self.own) @ self.own)))
+        rest = self.totals(self.slopes(self.own * ~small), self.own * ~small)[0]
+        return np.asarray(small & (weights <= _UNFELT * min(abs(self.f), rest or np.inf)))
 
     def totals(self, slopes: Matrix, sizes: Array) -> Array:
         """The size of the terms of f and of each constraint, its distance from its limit among them."""
-        return np.asarray(slopes @ sizes + np.r_[0.0, self.slack])
+        totals: Array = slopes @ sizes + np.r_[0.0, self.slack]
+        totals[0] *= totals[0] > SAME_DIGITS * abs(self.f)  # less is no change of f, and no yardstick
+        return totals
 
     def _others(self, sizes: Array, zeroed: "_Site") -> Array:
         """The totals with zero in place of what may be zero, since a product with such a factor is no yardstick."""

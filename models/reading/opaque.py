@@ -82,7 +82,7 @@ class Opaque(Nlp):
 
     @contextmanager
     def budget(self, seconds: float | None = None) -> Iterator[None]:
-        self._budget = EVALUATIONS, time.monotonic() + min(seconds or SECONDS, SECONDS)
+        self._budget = EVALUATIONS, time.monotonic() + (seconds or SECONDS)
         try:
             yield
         finally:

@@ -116,6 +116,7 @@ def _evidence(search: Search, local: Local | None) -> dict[str, Any]:
         "variables": search.nlp.n,
         "constraints": search.nlp.m,
         "starts": search.starts,
+        **({"cut short by": search.cut_short} if search.cut_short else {}),
         "iterations": run.iterations,
         "evaluations": list(run.evaluations),
         "seconds": run.seconds,

@@ -41,12 +41,14 @@ class Effort:
     starts         their number, the model's own among them; by default as many as the budget allows
     seconds        after which no further start is begun, and a running one is ended
     interruptible  Ctrl-C ends the search and keeps the best minimum, if there is one
+    near           a point to begin from, in place of the model's start
     progress       gets the number of starts so far, and the best objective
     """
 
     starts: int | None = None
     seconds: float | None = None
     interruptible: bool = False
+    near: Array | None = None
     progress: Callable[[int, float], None] = lambda starts, best: None
 
     def __post_init__(self) -> None:
@@ -69,7 +71,10 @@ class Search:
     def run(self) -> None:
         try:
             with self.nlp.budget(self.effort.seconds):
-                first = ipopt(self.nlp, self.nlp.x0, self.engine, plain=not self.nlp.alike)
+                if self.effort.near is None:
+                    first = ipopt(self.nlp, self.nlp.x0, self.engine, plain=not self.nlp.alike)
+                else:
+                    first = ipopt(self.nlp, self.effort.near, self.engine, warm=True)
                 self._consider(first)
                 if not (self.minima and (self.nlp.convex or self.minima[0].only)):
                     self._further_starts(first)

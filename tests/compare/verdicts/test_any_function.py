@@ -132,6 +132,19 @@ def test_the_budget_ends_a_search(monkeypatch, engine):
     assert not found.success and "40 evaluations" in found.message
 
 
+def test_without_time_for_a_search_the_point_itself_is_the_start(monkeypatch):
+    monkeypatch.setattr(opaque, "EVALUATIONS", 400)
+    p = problem(fun=hidden(lambda x: 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2), x0=[-12, 10])
+    found = judge(p, [1, 1])
+    assert not p.reference().success and found.verdict == "verified" and "no time" in found.reason
+
+
+def test_the_tip_of_a_cone():
+    p = problem(fun=lambda v: np.linalg.norm(v - [1, 2]), x0=[-2.5, 2.0])
+    p.reference(starts=1)
+    assert [judge(p, x).verdict for x in ([1 + 3e-8, 2], [1.01, 2])] == ["verified", "inaccurate"]
+
+
 def test_a_long_fit_is_differenced_rather_than_traced():
     t = np.linspace(0, 1, 20_000)
     found = judge(problem(fun=lambda p: np.sum((p[0] * t - 3 * t - np.cos(40 * t)) ** 2), x0=[1.0]), [1])

@@ -131,6 +131,13 @@ def test_an_exact_minimizer_of_value_zero():
     assert judge(problem({"x": z, "f": (x + y) ** 2 + x**4 + y**4}, x0=[1, 2]), [0, 0]).verdict == "verified"
 
 
+def test_a_feasible_set_of_one_point_under_an_objective_that_ignores_its_size():
+    w, gains = ca.SX.sym("w", 3), ca.DM([0.12, 0.1, 0.06])
+    model = {"x": w, "f": -ca.dot(gains, w) / ca.norm_2(w), "g": ca.vertcat(ca.sum1(w), ca.dot(gains, w))}
+    p = problem(model, x0=1 / 3, lbx=0, ubx=1, lbg=[1, 0.06], ubg=[1, 0.06])
+    assert judge(p, [1e-17, 1e-13, 1]).verdict == "verified"
+
+
 def decaying():
     u, state, cost = ca.SX.sym("u", 40), 1, 0
     for k in range(40):
