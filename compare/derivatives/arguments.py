@@ -29,7 +29,7 @@ def claim_of(fun: Function, jac: Function, x: Any, bounds: Any, p: Pair | None) 
     for name, function in (("fun", fun), ("jac", jac)):
         if not callable(function):
             raise UsageError(f"{name} must be a function, not a {type(function).__name__}")
-    point = read_start(x)
+    point = read_start(np.ravel(x) if isinstance(x, np.ndarray) else x)
     if p is not None and point.size != p.n:
         raise UsageError(f"x has {point.size} entries, and the problem {p.n} variables")
     box = read_bounds(p.form.bounds if bounds is None and p is not None else bounds, point.size)

@@ -11,7 +11,7 @@ from . import patterns, structure
 from .claim import Claim, wave
 from .detection import Finding, examine
 from .probe import Probe
-from .refinement import Refine, discretization
+from .refinement import Refine, discretization, persists
 from .result import GradientCheck, with_figure
 
 DEFAULT_RTOL = 1e-4
@@ -105,21 +105,23 @@ def _name(
         patterns.entries,
         patterns.shift,
     ]
-    for cause in (*causes, structure.order, patterns.weights, by_mesh, *of_model):
+    for cause in (*causes, structure.order, patterns.weights, by_mesh, *of_model, structure.erratic):
         if (found := cause(probe)) is not None:
             nearly_one = found.factor is not None and abs(found.factor - 1) < _NEARLY_ONE
             finer = by_mesh(probe) if nearly_one else None
             return found if finer is None else finer
-    return _unnamed(probe, error, bool(of_model), refine is not None)
+    return _unnamed(probe, error, bool(of_model), refine)
 
 
-def _unnamed(probe: Probe, error: float, has_model: bool, has_meshes: bool) -> GradientCheck:
+def _unnamed(probe: Probe, error: float, has_model: bool, refine: Refine | None) -> GradientCheck:
     """Symmetry still splits the cases. Where a model has shown that no one term explains it, it stays `other`."""
     found = patterns.other(probe, error)
     symmetric = structure.is_symmetric(probe, error) if probe.claim.varies else None
-    part = patterns.block(probe)
+    part, has_meshes = patterns.block(probe), refine is not None
     if part is not None and not symmetric:
         return part
+    if symmetric is False and refine and not has_model and (lasting := persists(refine)) is not None:
+        return lasting
     if part is not None:
         found.message, found.entries = part.message, part.entries
     if symmetric:

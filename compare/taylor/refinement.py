@@ -14,8 +14,8 @@ _LEAST_ORDER = 0.6  # below first order, with room for a coarse mesh
 _STEADY = 0.3  # the two observed orders may differ by this share
 
 
-def discretization(refine: Refine) -> GradientCheck | None:
-    """The error in the 1-norm must fall at a steady order over two halvings of the mesh width."""
+def _errors(refine: Refine) -> list[float] | None:
+    """In the 1-norm, as the mesh width is halved twice."""
     errors = []
     for factor in (1, 2, 4):
         try:
@@ -29,6 +29,26 @@ def discretization(refine: Refine) -> GradientCheck | None:
         if not error > SURE * sample.doubt @ shares:
             return None
         errors.append(error / (np.abs(sample.t) @ shares))
+    return errors
+
+
+def persists(refine: Refine) -> GradientCheck | None:
+    """For a gradient of nothing. An error that finer meshes leave is in the adjoint's equations."""
+    errors = _errors(refine)
+    if errors is None or not np.log2(errors[1] / errors[2]) < _LEAST_ORDER:
+        return None
+    first, second = -np.diff(errors)
+    if first > second > 0 and second**2 / (first - second) > errors[2] / 2:  # such falls add up to most of it
+        return None
+    stays = f"stays as the mesh width is halved twice ({', '.join(f'{error:.1e}' for error in errors)})"
+    message = f"The gradient is that of no objective, and its error {stays}: an adjoint equation has a wrong term."
+    return GradientCheck(False, "adjoint", message)
+
+
+def discretization(refine: Refine) -> GradientCheck | None:
+    """The error must fall at a steady order."""
+    if (errors := _errors(refine)) is None:
+        return None
     first, order = (float(value) for value in -np.diff(np.log2(errors)))
     if not (min(first, order) >= _LEAST_ORDER and abs(first - order) <= _STEADY * max(first, order) and errors[0] < 1):
         return None

@@ -14,7 +14,7 @@ class GradientCheck:
     """`ok` is True, False, or None where the check cannot tell. `str` gives the sentence.
 
     cause    None unless it is wrong; then sign, factor, weights, shift, entries, discretization,
-             stateful, order, term, transpose, terminal or other
+             stateful, erratic, order, term, transpose, terminal, adjoint or other
     error    the largest relative error that was measured
     factor   for sign and factor: jac = factor × the gradient
     shift    for shift: jac[i] is the gradient's entry i + shift

@@ -29,6 +29,16 @@ def stateful(probe: Probe) -> GradientCheck | None:
     return GradientCheck(False, "stateful", f"{message} Look for a buffer that is never zeroed, or a stale state.")
 
 
+def erratic(probe: Probe) -> GradientCheck | None:
+    """jac is the same at one point, and another thing altogether a hair away."""
+    noise = length(probe.roughness) / (length(probe.g) or 1.0)
+    if not (probe.claim.varies and np.isfinite(probe.g).all() and noise > _CHANGED):
+        return None
+    message = f"The gradient jumps by {min(noise, 1):.0%} of its size between points that differ in the fourth digit."
+    advice = "Look for an inner solve that does not converge, as CG does not with a singular or unsymmetric matrix."
+    return GradientCheck(False, "erratic", f"{message} {advice}")
+
+
 def _orders(n: int) -> list[tuple[Array, str]]:
     index = np.arange(n)
     found = [(index[::-1], "reversed, as an adjoint is that was stored backwards in time")]

@@ -91,6 +91,10 @@ def _run(path: Path, as_name: str, wanted: set[str]) -> tuple[types.ModuleType, 
     module.__file__, sys.modules[as_name] = str(path), module
     code.make_importable(path)
     sys.path += [folder for folder in (str(path.parent.parent), str(Path.cwd())) if folder not in sys.path]
+    depth = max((s.level for s in statements if isinstance(s, ast.ImportFrom)), default=0)
+    if 0 < depth < len(path.parents):  # it imports from its own package
+        module.__package__ = ".".join(path.parts[-1 - depth : -1])
+        sys.path += [str(path.parents[depth])] * (str(path.parents[depth]) not in sys.path)
     needed, callers = _needed(statements, wanted), _callers(statements, wanted)
     future = [s for s in statements if isinstance(s, ast.ImportFrom) and s.module == "__future__"]
     plotting = {alias.asname or alias.name for s in statements if _imports_plots(s) for alias in s.names}  # type: ignore[attr-defined]

@@ -100,7 +100,8 @@ def _cycles(run: Run) -> str | None:
         return None
     jump = last[-1].x - last[-2].x
     back = all(max_norm(b.x - a.x) <= _STATIONARY * max_norm(jump) for a, b in zip(last, last[2:], strict=False))
-    if not (back and last[-1].g @ last[-2].g < 0 and max_norm(jump) > _STILL * max_norm(last[-1].x)):
+    mirrored = max_norm(last[-1].g + last[-2].g) <= _CLEAR_BREACH * max_norm(last[-1].g)  # one step size, both ways
+    if not (back and mirrored and max_norm(jump) > _STILL * max_norm(last[-1].x)):
         return None
     run.at = last[0].at
     return "It jumps to and fro between two points."

@@ -16,6 +16,7 @@ from ..formulas import Path
 from ..trace import Trace, Visit, iterates
 
 _POWER_STEPS = 30
+_SEARCH = 30  # gradients, which no line search needs
 _SAMPLED = 8  # points on the way, at which the curvature is measured
 _DENSE = 200  # variables, up to which all eigenvalues are taken
 
@@ -53,7 +54,8 @@ class Run:
     def late(self) -> list[Visit]:
         """Without a line search, steps along one line are iterates all the same."""
         found = iterates(self.tail)
-        return self.tail if self.trace.best is None or len(found) <= 2 < len(self.tail) // 10 else found
+        one_long_line = len(found) <= 2 and len({visit.x.tobytes() for visit in self.tail}) == len(self.tail) > _SEARCH
+        return self.tail if self.trace.best is None or one_long_line else found
 
     @cached_property
     def rate(self) -> float:

@@ -155,3 +155,23 @@ def test_a_continuous_adjoint_is_named_on_meshes_too_fine_to_difference_whole():
     from twinopt.compare.taylor.refinement import discretization
 
     assert discretization(refinement(None, None, mesh)).order == pytest.approx(1, abs=0.1)
+
+
+def test_a_function_of_a_matrix():
+    X = np.arange(6.0).reshape(2, 3)
+    assert check_gradient(lambda X: np.trace(X @ X.T), lambda X: 2 * X, X).ok
+    assert check_gradient(lambda X: np.trace(X @ X.T), lambda X: 2 * X.T, X).cause == "order"
+
+
+def test_a_gradient_from_a_solve_that_does_not_converge_is_erratic():
+    assert check_gradient(lambda x: x @ x, lambda x: 2 * x + np.sin(1e9 * x), np.arange(1.0, 9)).cause == "erratic"
+
+
+def test_an_error_that_finer_meshes_leave_is_in_the_adjoint():
+    def mesh(k):
+        n = 20 * k
+        state = lambda u: np.cumsum(u) / n  # noqa: E731
+        adjoint = lambda u: np.cumsum((state(u) + u)[::-1])[::-1] / n  # noqa: E731  # the u does not belong
+        return lambda u: state(u) @ state(u) / (2 * n), lambda u: adjoint(u) / n, np.cos(np.linspace(0, 3, n))
+
+    assert check_gradient(*mesh(1), refine=mesh).cause == "adjoint"

@@ -206,3 +206,10 @@ def test_a_solver_with_lower_bounds_only_gets_no_upper_ones(shared):
         return np.maximum(x - 0.4 * grad(x), lower_bound)
 
     assert "no upper bounds" in verify(projected, shared("rosenbrock-box")).detail[0]
+
+
+def test_a_file_that_imports_from_its_own_package(shared, tmp_path):
+    (folder := tmp_path / "own_package_of_a_solver").mkdir()
+    (folder / "steps.py").write_text("from numpy.linalg import solve")
+    (folder / "my.py").write_text("from .steps import solve\ndef newton(g, hess, x0): return solve(hess(x0), -g(x0))")
+    assert verify(f"{folder}/my.py:newton", shared("tridiagonal")).verdict[0] == "verified"
