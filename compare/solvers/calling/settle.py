@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import UsageError
 from ...usercode.definitions import Demonstration, Shaped
+from ...usercode.octave import OctaveFunction
 from . import names
 from .call import CHOSEN, DEFAULT, GIVEN, LIMITS, STARTS, UNUSED, Call, Target, parameters
 from .reading import read
@@ -24,6 +25,8 @@ def settle(target: Target, method: str | None, name: str, given: Mapping[str, An
     found = [tried for call, trial in zip(calls, trials, strict=True) if (tried := trial.settle(call))]
     if not found and UNUSED not in first.roles and len(calls) == 1:
         return first
+    if not found and isinstance(target, OctaveFunction):
+        raise UsageError(_unsettled_in_octave(first, trials[0]))
     if not found:
         raise UsageError(_wrapper(target, name, first, trials[0].needed))
     return _outermost(target, name, found)
@@ -85,6 +88,16 @@ def _as_shown(call: Call, shown: Mapping[str, object]) -> Call:
         if (named or len(starts) == 1) and call.shape == "vector"
         else call
     )
+
+
+def _unsettled_in_octave(call: Call, trial: Trial) -> str:
+    if trial.failure and trial.failure.lacking:
+        return str(trial.failure)
+    unclear = [key for key, slot in call.slots.items() if slot.role == UNUSED]
+    return (
+        f"a trial on a small quadratic did not show what to pass as {', '.join(unclear)}. Give values as "
+        f"--arg {unclear[-1]}=VALUE (@jac hands over one of ours)"
+    ) + (f". The likeliest call failed at {trial.failure}" if trial.failure else "")
 
 
 def _wrapper(target: Target, name: str, call: Call, needed: Mapping[str, bool]) -> str:

@@ -14,7 +14,7 @@ from twinopt.handwritten.linalg import Array
 
 from ...problems.form import Form
 from ...usercode.definitions import Shaped
-from ...usercode.octave import OctaveFunction, ending
+from ...usercode.octave import OctaveError, OctaveFunction, ending
 from ..once import Ended, Enough, run_once, unheard
 from ..trace import sine
 from . import constraints, names
@@ -60,6 +60,7 @@ class Trial:
     target: Target
     shown: Mapping[str, object]
     needed: dict[str, bool] = field(default_factory=dict)
+    failure: OctaveError | None = None  # of the likeliest call that raised one, or of one that lacked a function
     too_large: bool = False  # it passes its point as two numbers, f(x, y)
     until: float = field(default_factory=lambda: time.monotonic() + _PATIENCE)
 
@@ -124,6 +125,8 @@ class Trial:
             ended = run_once(partial(self._solve, call, form), form, _SECONDS, watch)
             if isinstance(ended.error, Used):
                 return ended.error
+            if isinstance(ended.error, OctaveError) and (not self.failure or ended.error.lacking):
+                self.failure = ended.error
             self.too_large |= isinstance(ended.error, Misfit) and ended.error.in_a_plane
             way = float(np.nan_to_num(np.linalg.norm(ended.x - best) / np.linalg.norm(form.x0 - best), nan=np.inf))
             if not _ran(call, ended):

@@ -15,10 +15,14 @@ _NEAR = re.compile(r" near line \d+, column \d+")
 
 
 class OctaveError(UsageError):
-    """The MATLAB code failed, or Octave did. `undefined` is the variable that had no value, where that is why."""
+    """The MATLAB code failed, or Octave did. `undefined` is the variable that had no value, if that is why.
+
+    `lacking` says that a function is missing or cannot be read, which no other argument mends.
+    """
 
     undefined: str | None = None
     place: "Place | None" = None
+    lacking = False
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ def failure(message: str, place: Place | None, called: str) -> OctaveError:
     """`place` is the innermost line of the user's on the stack, and `called` names the file that was called."""
     error = _explained(message, place, called)
     error.place = place
+    error.lacking = not error.undefined and bool(_PARSE_ERROR.match(message) or _UNDEFINED.match(message))
     return error
 
 

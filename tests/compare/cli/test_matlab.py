@@ -123,6 +123,14 @@ def test_a_hang_or_a_crash_costs_one_row(write, shared, fault, verdict, detail):
 
 
 @needs_octave
+def test_a_missing_function_is_named_though_an_argument_is_unclear(write, monkeypatch):
+    monkeypatch.setattr("twinopt.compare.solvers.calling.trial._PATIENCE", 0.5)
+    file = write("function x = s(f, x0, symbols)\nx = x0 - jacobian(f, symbols);")
+    with pytest.raises(ValueError, match=r"cannot be used: s.m, line 2: Octave has no function jacobian"):
+        verify(file, "rosenbrock")
+
+
+@needs_octave
 @pytest.mark.parametrize("helper", ["solver/step.m", "library/step.m"])
 def test_the_cache_notices_an_edited_helper(write, shared, tmp_path, helper):
     file = write(
