@@ -4,32 +4,31 @@ import io
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 
 from twinopt.handwritten.linalg import max_norm
 
-from ...errors import UsageError, unknown
+from ...errors import summary, unknown
 from ...usercode.scripts.origins import Site
 from ...usercode.scripts.solves import Solve
-from ...usercode.watching.records import Run, Watcher
+from ...usercode.watching.records import Watcher
 from ...usercode.watching.replay import restore_globals
 from ...verdicts.judge import judge
 from ...verdicts.promises import Tolerances
 from ...verdicts.result import Judgement, Verdict
 from ..examination import Orders, near_miss
 from ..findings import Finding
-from .called import called_in
 from .explanation import explain
 from .finding import LoopFinding
 from .gradient import check_gradient
 from .problem import Problem, problem_of
-from .roles import Names, Roles, Support, Unclear, find_roles
-from .state import State
+from .roles import Names, Unclear
+from .solves import Found, solves_of
 from .statement import statement
-from .uncalled import not_called_in
 
 _SENSES = {"min": 1, "max": -1}  # before a colon in --objective
 _SETTLED = 1e-3  # of the way from the start: a last step this short is no longer going anywhere
@@ -43,75 +42,51 @@ def judge_loops(
     if sense and sense not in _SENSES:
         raise unknown("sense in --objective", sense, _SENSES)
     names, begun = Names(objective or None, watcher.gradient), time.monotonic()
-    found = list[tuple[Run, Roles | Unclear]]()
-    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
-        for run in watcher.runs:
-            found += _solves(run, names, watcher.uses_library)
-    if watcher.failure and not found and not watcher.uses_library:
-        raise UsageError(f"its loops could not be watched: {watcher.failure}")
-    if any(names) and not any(isinstance(roles, Roles) for _, roles in found):
-        _refuse(watcher, names, [str(why) for _, why in found])
-    judged = any(isinstance(roles, Roles) for _, roles in found)
-    for number, (run, roles) in enumerate(found, 1):
-        if any(names) and judged and isinstance(roles, Unclear):
-            continue
+    with _quietly():
+        found = solves_of(watcher, names)
+    last = next((one for one in reversed(found) if one.roles), None)
+    for number, one in enumerate(found, 1):
+        run = one.run
         solve = Solve(Site(run.loop.file, run.loop.line), "own loop", "", number, run.number)
-        point = Finding(solve, watcher.started[run.loop.file, run.loop.line], Judgement(Verdict.UNDECIDED, ""))
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
-            try:
-                if isinstance(roles, Unclear):
-                    raise roles
+        point = Finding(solve, watcher.started[run.loop.file, run.loop.line], Judgement(Verdict.NO_REFERENCE, ""))
+        orders = Orders(tol, engine, max(0.0, seconds - (time.monotonic() - begun)))
+        try:
+            if one.roles is None:
+                raise Unclear(one.question)
+            with _quietly():
                 restore_globals(run)
-                orders = Orders(tol, engine, max(0.0, seconds - (time.monotonic() - begun)))
-                finding = _judged(point, problem_of(roles, orders, _SENSES.get(sense, 0), watcher.words), names, report)
-            except Unclear as question:
-                what = f": {question}" if str(question) else ". Write that as a function, and name it with --objective"
-                point.judgement = Judgement(Verdict.NO_REFERENCE, f"it is unclear what this loop minimizes{what}")
-                finding = LoopFinding(point, asks=True)
-            except ValueError as error:
-                point.judgement = Judgement(Verdict.NO_REFERENCE, str(error))
-                finding = LoopFinding(point)
+                problem = problem_of(one.roles, orders, _SENSES.get(sense, 0), watcher.words)
+                finding = _judged(point, problem, names, report)
+        except Unclear as question:
+            what = f": {question}" if str(question) else ". Write that as a function, and name it with --objective"
+            point.judgement.reason = f"it is unclear what this loop minimizes{what}"
+            finding = LoopFinding(point, asks=True)
+        except Exception as error:
+            point.judgement.reason = (
+                str(error) if isinstance(error, ValueError) else f"judging it failed with {summary(error)}"
+            )
+            finding = LoopFinding(point)
+        point.remarks += _left_out(watcher, found) if one is last else []
         yield finding
 
 
-def _solves(run: Run, names: Names, uses_library: bool) -> list[tuple[Run, Roles | Unclear]]:
-    """The run itself if it carries its x from pass to pass. Otherwise it only repeats the solves within it."""
-    state = State(run)
-    own: list[tuple[Run, Roles | Unclear]] = []
-    if state.moving:
-        restore_globals(run)
-        called = called_in(state)
-        try:
-            roles = find_roles([*called, *not_called_in(state, called)], state, names)
-        except Unclear as question:
-            own = [(run, question)]
-            if any(one.carried and one.series and not one.series.iterates and one.changes is None for one in called):
-                return own  # what lies within is a line search
-        else:
-            anchor = roles.view.anchor
-            guessed = roles.support is Support.TREND or not roles.objective
-            own = [] if uses_library and guessed and not any(names) else [(run, roles)]
-            if anchor.carried:
-                return own
-    inner = [one for part in run.inner if part.passes.count > 1 for one in _solves(part, names, uses_library)]
-    solved = [(part, roles) for part, roles in inner if isinstance(roles, Roles) and roles.support > Support.TREND]
-    mine = next((roles for _, roles in own if isinstance(roles, Roles)), None)
-    if mine and not any(isinstance(roles, Roles) and roles.view.n == mine.view.n for _, roles in solved):
-        return own
-    return inner if any(isinstance(roles, Roles) for _, roles in inner) else own or inner
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
+        yield
 
 
-def _refuse(watcher: Watcher, names: Names, reasons: list[str]) -> None:
-    known = set[str]()
-    for run in watcher.runs:
-        known |= {*run.defined, *run.loop.changed}
-        known.update(*(series.names for series in (*run.functions.values(), *run.after.values())))
-    if not watcher.runs:
-        raise UsageError("--objective and --gradient are for a loop of the script's own, and it ran none")
-    for name in ",".join(filter(None, names)).split(","):
-        if name not in known:
-            raise unknown("function of the script's loops", name, sorted(known))
-    raise UsageError(f"no loop could be judged: {next(filter(None, reasons), 'none has variables that they take')}")
+def _left_out(watcher: Watcher, found: list[Found]) -> list[str]:
+    """A pass on some loops must not read as one on all."""
+    remarks = []
+    for (file, line), runs in watcher.started.items():
+        own = [one for one in found if (one.run.loop.file, one.run.loop.line) == (file, line)]
+        judged, place = sum(one.roles is not None for one in own), f"{Path(file).name}:{line}"
+        if 0 < judged < runs:
+            remarks.append(f"The loop at {place} ran {runs:,} times, and {judged} of those runs were judged.")
+        elif question := next((one.question for one in own if one.question), ""):
+            remarks.append(f"The loop at {place} was not judged: {question}.")
+    return remarks
 
 
 def _judged(point: Finding, problem: Problem, names: Names, report: bool) -> LoopFinding:

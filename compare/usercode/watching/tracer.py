@@ -42,7 +42,7 @@ def watch(path: Path, objective: str | None = None, gradient: str | None = None)
         for run in tracer.active:
             run.error = CUT_OFF
             tracer.leave(run, tracer.frames[id(run)])
-        watcher.runs = [run for run in watcher.runs if run.passes.count > 1]
+        watcher.runs = [run for run in watcher.runs if run.passes.count > 1 or run.functions]
 
 
 class _Code:

@@ -158,3 +158,23 @@ def test_the_manual_shows_what_the_example_prints(check):
     script, manual = (root / "examples/descent.py").read_text(), (root / "docs/loops.md").read_text(encoding="utf-8")
     assert str(check(script)[0]).replace("script.py", "descent.py") in manual
     assert check(script.replace("+ 0.1 * slope,", "+ 0.2 * slope,"))[0].ok
+
+
+def test_what_was_not_judged_is_named(check):
+    never = SCRIPTS["inline"].replace("for _ in range(50)", "while abs(df(x)) < 1e-6")
+    assert "never changes its variables" in str(check(never)[0])
+    judged = [found for found in check(SCRIPTS["newton"] + SCRIPTS["bisect"].replace("f(", "h(")) if not found.asks]
+    assert "was not judged: it finds a zero of h" in str(judged[0])
+
+
+def test_beside_a_library_a_simulation_is_not_taken_for_a_descent(watched):
+    decay = "def rate(n): return 0.3 * n\nn = 100.0\nfor _ in range(50): n -= 0.1 * rate(n)"
+    for script, count in ((decay, 0), ("inline", 1)):
+        watcher = watched(script)[0]
+        watcher.uses_library = True
+        assert len(list(judge_loops(watcher, Tolerances(), None, 60))) == count
+
+
+def test_a_penalty_that_only_the_gradient_has_is_no_wrong_gradient(check):
+    (found,) = check(SCRIPTS["penalty"].replace("P(x, mu)\n", "f(x)\n").replace("def P(", "def unused(z, "))
+    assert (found.ok, found.objective, found.gradient) == (True, None, "dP")
