@@ -24,7 +24,7 @@ def check_gradient(problem: Problem, passed: bool, named: bool) -> tuple[Gradien
         return None, f"{field.name} points along the gradient of {objective.name}, but has another length."
     factor = found.factor if found.factor and abs(found.factor - 1) > PARALLEL else 1.0
     by_differences = any(objective.candidate.name in one.uses for one in field.candidates)
-    gained = not (passed or by_differences) and problem.at(problem.end) < problem.at(view.start)
+    gained = view.n > 1 and not (passed or by_differences) and problem.at(problem.end) < problem.at(view.start)
     points = [problem.end, view.start] if gained else [view.start]  # a wrong gradient shows best where it vanishes
 
     def checked(factor: float) -> GradientCheck:

@@ -40,7 +40,7 @@ def _solves(run: Run, names: Names, wary: bool) -> list[Found]:
     """The run itself if it carries its x from pass to pass. Otherwise it only repeats the solves within it."""
     state, own = State(run), list[Found]()
     if run.passes.count < 2 or not state.moving:
-        idle = bool(run.functions) and not run.inner
+        idle = bool(run.functions) and not (run.inner or run.error)
         own = [Found(run, None, "it never changes its variables. Look at its test and its update")] if idle else []
     else:
         restore_globals(run)
