@@ -163,7 +163,11 @@ def test_the_manual_shows_what_the_example_prints(check):
 def test_what_was_not_judged_is_named(check):
     never = SCRIPTS["inline"].replace("for _ in range(50)", "while abs(df(x)) < 1e-6")
     assert "never changes its variables" in str(check(never)[0])
-    judged = [found for found in check(SCRIPTS["newton"] + SCRIPTS["bisect"].replace("f(", "h(").replace("x**3", "2 * np.sqrt(x)")) if not found.asks]
+    judged = [
+        found
+        for found in check(SCRIPTS["newton"] + SCRIPTS["bisect"].replace("f(", "h(").replace("x**3", "2 * np.sqrt(x)"))
+        if not found.asks
+    ]
     assert "was not judged: it finds a zero of h" in str(judged[0])
 
 
