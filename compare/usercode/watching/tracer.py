@@ -19,8 +19,10 @@ _IN_FULL = 5000  # passes of a run, and calls of a function, that are all copied
 _BURST, _PERIOD = 60, 2000  # beyond that, so many passes in so many, and so many calls in each of them
 _LATE_SHARE = 3  # calls in place of that, once there have been so many passes that none is a long inner solve
 _FUNCTIONS = 60  # that are kept for a run. A loop may make new ones in each pass
+_SHORT = 8  # passes, within which a list is copied whole
 _AFTER = 3  # calls of a function that are kept once a loop has ended: a script prints its result first
 _HISTORY = 1_000_000  # numbers in an array of iterates that is copied once, at the end
+_HEAVY = ("casadi", "pyomo", "matplotlib")  # whose solvers and figures take megabytes, and are in no formula for f
 _YIELD = dis.opmap["YIELD_VALUE"]
 
 
@@ -176,13 +178,15 @@ class _Tracer:
         run.in_burst = passes.count < _IN_FULL or passes.count % _PERIOD < _BURST
         if run.in_burst:
             self.time += 1
-            numbers, _ = split(_variables(frame, run.loop.changed), passes.latest)
+            variables = _variables(frame, run.loop.changed)
+            numbers, _ = split(((name, _latest(value, passes.count)) for name, value in variables), passes.latest)
             passes.keep(Call(self.time, passes.count - 1, passes.count, numbers))
 
     def leave(self, run: Run, frame: FrameType) -> None:
         self.active = [other for other in self.active if other is not run]
         self.frames.pop(id(run), None)
-        run.end, run.others = split(_variables(frame, run.loop.changed | run.loop.read), {})
+        variables = _variables(frame, run.loop.changed | run.loop.read)
+        run.end, run.others = split((one for one in variables if not type(one[1]).__module__.startswith(_HEAVY)), {})
         for name in run.loop.changed & run.others.keys():
             for key, value in [(None, run.others[name]), *members(run.others[name]).items()]:
                 history = copied(value[-1:] if type(value) is list else value, _HISTORY)
@@ -254,6 +258,11 @@ def _has_room(run: Run, series: Series) -> bool:
     """Whether this pass has not yet had its share of the function's calls."""
     share = _BURST if run.passes.count < _BURST else _LATE_SHARE
     return len(series.tail) < share or series.tail[-share].in_pass != run.passes.count
+
+
+def _latest(value: Any, passes: int) -> Any:
+    """Of a history, which gains an entry in each pass, only the last. Copies of the whole would grow as the square."""
+    return value[-1:] if type(value) is list and passes > _SHORT and abs(len(value) - passes) <= 1 else value
 
 
 def _variables(frame: FrameType, names: frozenset[str]) -> list[tuple[str, Any]]:
