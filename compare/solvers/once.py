@@ -17,6 +17,7 @@ from ..problems.form import Form, densified
 from ..problems.pair import Pair
 from ..problems.points import read_point
 from ..usercode.deadline import OutOfTime, deadline
+from ..usercode.octave import seconds_waited
 from .calling.results import normalized
 from .calling.spy import Used
 from .counting import Counter, Watch
@@ -60,6 +61,11 @@ class Ended:
     def part(self, name: str) -> Any:
         """Of the result: success, status, message or nit."""
         return self.result.get(name) if isinstance(self.result, Mapping) else getattr(self.result, name, None)
+
+
+def clock() -> float:
+    """Seconds of work, here and in Octave, so that a busy machine changes no result."""
+    return time.process_time() + seconds_waited()
 
 
 def form_for(p: Pair, solver: Solver) -> Form:

@@ -53,6 +53,7 @@ def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot
         kinds.append(hint)
     needless = {"A", "b", "-b"} if "jac" in call.roles else set()  # beside a gradient, a and b are rather bounds
     needless |= {"n"} if call.roles & STARTS else set()  # and beside a start, N is rather a count of iterations
+    needless |= {"step"} if used.use == "count" else set()  # k < maxstep
     kinds.sort(key=lambda kind: (kind in needless, kind != hint))
     rows = _constraints(used, call, hint)
     kinds = rows + kinds if hint in _OF_CONSTRAINTS or (hint == "jac" and "jac" in call.roles) else kinds + rows

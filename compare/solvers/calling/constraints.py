@@ -19,6 +19,14 @@ ALL = (*INEQUALITIES, *EQUALITIES, *SLOPES["g"], *SLOPES["h"], "beq")
 _STEP = 1e-6  # of x's size, for the constraints' Hessians, which are differences of their slopes
 
 
+class _Functions(list[Callable[..., Any]]):
+    """Some solvers take their list for an array of functions."""
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self),)
+
+
 @dataclass
 class Rows:
     """The equalities, or the inequalities. `roles` are those of the whole call; `boxed`: it gets the bounds apart."""
@@ -81,5 +89,5 @@ class Rows:
             return found.T if role.endswith("T") else found
 
         if role.startswith("["):
-            return [partial(evaluate, i) for i in range(self.count)]
+            return _Functions(partial(evaluate, i) for i in range(self.count))
         return partial(evaluate, 0 if self.single else slice(None))

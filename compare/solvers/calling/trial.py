@@ -15,7 +15,7 @@ from twinopt.handwritten.linalg import Array
 from ...problems.form import Form
 from ...usercode.definitions import Shaped
 from ...usercode.octave import OctaveError, OctaveFunction, ending
-from ..once import Ended, Enough, run_once, unheard
+from ..once import Ended, Enough, clock, run_once, unheard
 from ..trace import sine
 from . import constraints, names
 from .call import CHOSEN, DEFAULT, GIVEN, UNUSED, Call, Slot, Target
@@ -29,7 +29,7 @@ _NEAR = 0.2  # of that way: further than a wrong assignment gets by chance
 _PARALLEL = 1e-6  # the sine within which a first step is along the gradient
 _EVALUATIONS, _SECONDS = 20_000, 2.0  # for one run
 _IN_OCTAVE = 1000  # evaluations: each costs 20 times as much there, and a wrong call runs on where Python's raises
-_PATIENCE = 15.0  # seconds for the whole trial
+_PATIENCE, _WAITING = 15.0, 45.0  # seconds for the whole trial: of work, and on the wall
 _FURTHER = 25  # runs, once a call has been found that makes sense but does not reach the minimizer
 _RUNS = 400  # for one size and shape
 _SIZES = (3, 2, 1)  # three first, since in two variables a gradient can be unpacked like (f, g)
@@ -62,7 +62,11 @@ class Trial:
     needed: dict[str, bool] = field(default_factory=dict)
     failure: OctaveError | None = None  # of the likeliest call that raised one, or of one that lacked a function
     too_large: bool = False  # it passes its point as two numbers, f(x, y)
-    until: float = field(default_factory=lambda: time.monotonic() + _PATIENCE)
+    begun: tuple[float, float] = field(default_factory=lambda: (clock(), time.monotonic()))
+
+    @property
+    def has_time(self) -> bool:
+        return clock() - self.begun[0] < _PATIENCE and time.monotonic() - self.begun[1] < _WAITING
 
     def settle(self, call: Call) -> Tried | None:
         """The first manner in which some call makes sense. A later one could hide a bug, by passing where it fails."""
@@ -92,7 +96,7 @@ class Trial:
         """
         order, found, runs = itertools.count(), list[Tried](), _RUNS
         waiting, seen, numbers = [(0, next(order), first)], set[str](), dict[str, list[Slot]]()
-        while waiting and runs and not (self.too_large and n > 2) and time.monotonic() < self.until:
+        while waiting and runs and not (self.too_large and n > 2) and self.has_time:
             cost, _, call = heapq.heappop(waiting)
             if repr(call) in seen:
                 continue

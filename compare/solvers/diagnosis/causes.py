@@ -101,7 +101,8 @@ def _cycles(run: Run) -> str | None:
     jump = last[-1].x - last[-2].x
     back = all(max_norm(b.x - a.x) <= _STATIONARY * max_norm(jump) for a, b in zip(last, last[2:], strict=False))
     mirrored = max_norm(last[-1].g + last[-2].g) <= _CLEAR_BREACH * max_norm(last[-1].g)  # one step size, both ways
-    if not (back and mirrored and max_norm(jump) > _STILL * max_norm(last[-1].x)):
+    clipped = ((last[-1].x == run.form.lower) | (last[-1].x == run.form.upper)).any()
+    if not (back and (mirrored or clipped) and max_norm(jump) > _STILL * max_norm(last[-1].x)):
         return None
     run.at = last[0].at
     return "It jumps to and fro between two points."
@@ -242,7 +243,7 @@ def _stuck(run: Run) -> str | None:
 def _repeats(run: Run) -> str | None:
     if (first := run.trace.stands_still(_REPEATS // 2)) is not None:
         run.at = first.at
-        return "It asks for the gradient at the same point again and again. Look at where x is updated."
+        return "It asks for the gradient at the same points again and again. Look at its step, and where x is updated."
     return None
 
 

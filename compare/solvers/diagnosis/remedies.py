@@ -1,7 +1,6 @@
 """A diagnosis is tested: the solver runs again, with more iterations, a tighter tolerance or a shorter step."""
 
 import math
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,13 +11,12 @@ from twinopt.handwritten.linalg import Array, max_norm
 
 from ...problems.pair import Pair
 from ...problems.reference import ScaledReference
-from ...usercode.octave import seconds_waited
 from ...verdicts.judge import pass_verdict
 from ...verdicts.promises import Tolerances
 from ...verdicts.result import Judgement, Verdict
 from ..calling import names
 from ..calling.call import CHOSEN, STARTS, transposes
-from ..once import Ended, Enough, form_for, run_once, unheard
+from ..once import Ended, Enough, clock, form_for, run_once, unheard
 from ..user import UserFunction
 from .causes import Reading, read, rounded_down, tighter_tolerance, why_slow
 from .run import Run
@@ -38,10 +36,6 @@ Changes = Mapping[str, float]
 
 def is_triable(cause: str, verdict: str) -> bool:
     return cause in (*_CUT_SHORT, *_OVERSHOOTS, "off-formula") or (not cause and verdict == Verdict.ERROR)
-
-
-def _clock() -> float:
-    return time.process_time() + seconds_waited()
 
 
 @dataclass
@@ -113,11 +107,11 @@ class Bench:
     tolerances: Tolerances
     engine: str
     seconds: float
-    _begun: float = field(default_factory=_clock)
+    _begun: float = field(default_factory=clock)
 
     @property
     def left(self) -> float:
-        return self.seconds - (_clock() - self._begun)
+        return self.seconds - (clock() - self._begun)
 
     def test(self, ended: Ended, named: str) -> Tested | None:
         """`named` is the cause so far. None where nothing could be tried."""
@@ -145,7 +139,7 @@ class Bench:
 
         The `last` run has an allowance of its own.
         """
-        best, look, until = self.reference.best, 0.0, _clock() + (self.seconds if last else self.left)
+        best, look, until = self.reference.best, 0.0, clock() + (self.seconds if last else self.left)
         marks = [mark for mark in like.ended.trace.milestones if mark[0] < like.ended.trace.count - 2] if like else []
         at, there = marks[-1] if marks else (-1, best.x)
 
@@ -157,7 +151,7 @@ class Bench:
                 look = count * (1 + _MARGIN) / 2
                 if until_there and like and count > like.ended.trace.count and like.run.is_at_minimizer(x):
                     raise _Arrived
-                if count * x.size > _FLOATS or _clock() > until:
+                if count * x.size > _FLOATS or clock() > until:
                     raise Enough
 
         solver = self.solver.changed(changes)
