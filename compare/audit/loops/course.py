@@ -8,9 +8,10 @@ import numpy as np
 
 from twinopt.handwritten.linalg import Array, max_norm
 
+from ...usercode.watching.inline import conclusions
 from ...usercode.watching.records import Call
 from ...usercode.watching.values import Slot
-from .candidates import Candidate, Origin, Seen
+from .candidates import Candidate, Origin, Seen, tried
 from .layout import Layout, flat, parts
 from .state import State
 
@@ -36,6 +37,8 @@ class Course:
         for slot in sorted(self.run.end, key=lambda slot: (slot not in self.state.moving, str(slot))):
             values = [flat(call.numbers[slot]).tobytes() for call in self._covered if slot in call.numbers]
             hits = [value for value in values if value in visited]
+            if len(set(map(len, values))) > 1:  # a history, which grows
+                continue
             fits = (
                 flat(self.run.end[slot]).size == self.candidate.points[0][piece].size
                 and slot[0] in self.run.loop.changed
@@ -93,17 +96,29 @@ class Course:
         """What the loop's function returns, if that is a point of the loop. Else what its variables hold at its end.
 
         Of several, such as the last point and the one before it, or a simplex's corners, the script is given the best.
+        A point that it works out from them after the loop may be its answer, so that counts if it is worse.
         """
         last = self.state.passes[-1]
         ends = [x for holder in self.holders if (x := _gathered(last, holder)) is not None] + list(self._rows())
         ends = ends or [self.candidate.path[-1].x]
         if self.candidate.changes is not None:
             ends.append(self.candidate.path[-1].x)
-        chosen = [x for x in self._returned() if self._is_own(x, ends)] or ends
+        returned = [x for x in self._returned() if self._is_own(x, ends)]
+        chosen = returned or ends
         finite = [x for x in chosen if np.isfinite(x).all()]
         if len(finite) < len(chosen):
             return next(x for x in chosen if not np.isfinite(x).all())
-        return min(finite, key=lambda x: np.nan_to_num(value(x), nan=np.inf))
+
+        def rank(x: Array) -> float:
+            return float(np.nan_to_num(value(x), nan=np.inf))
+
+        best, concluded = min(finite, key=rank), [x for x in self._concluded if not returned and self._is_own(x, ends)]
+        return max(best, min(concluded, key=rank, default=best), key=rank)
+
+    @cached_property
+    def _concluded(self) -> list[Array]:
+        found = (flat(list(tried(replay, {}).values())) for replay in conclusions(self.run))
+        return [x for x in found if x.size == self.candidate.n]
 
     def _rows(self) -> Iterator[Array]:
         """The points in tables that have a point in each row: the last of a history, or all of a population."""

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterator
+from itertools import takewhile
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -42,6 +43,13 @@ def formulas(run: Run, state: frozenset[str]) -> list[Formula]:
                 tested = any(name in read_in(test) for test in tests)
                 found[name] = Formula(name, _replay(run, lines, value, given), frozenset(given.values()), uses, tested)
     return list(found.values())
+
+
+def conclusions(run: Run) -> Iterator[Replay]:
+    """What the statements just after the loop compute from its variables, such as the centre of a simplex."""
+    for statement in takewhile(lambda node: isinstance(node, ast.Assign | ast.Expr), run.loop.following):
+        if isinstance(statement, ast.Assign) and read_in(statement.value) & run.loop.state:
+            yield _replay(run, [], statement.value, {})
 
 
 def _successors(loop: ast.AST, state: frozenset[str]) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import ast
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,18 +14,23 @@ from .feedback import fed_back, read_in, set_in
 _Function = ast.FunctionDef | ast.Lambda
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
 _BY_SYMPY = "<lambdifygenerated"  # the file of a function that lambdify has made from the script's formula
+_FOLLOWING = 4  # statements after a loop, among which a script works out its answer
 _OURS = tuple(str(Path(__file__).parents[3] / part) for part in ("compare", "handwritten", "models", "reports"))
 
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """A loop that feeds back. `state` are the variables that do, and `changed` all that it sets."""
+    """A loop that feeds back. `state` are the variables that do, and `changed` all that it sets.
+
+    `following` are the statements after it in its block.
+    """
 
     file: str
     node: ast.For | ast.While
     state: frozenset[str]
     changed: frozenset[str]
     read: frozenset[str]
+    following: tuple[ast.stmt, ...]
 
     @property
     def line(self) -> int:
@@ -103,17 +108,26 @@ class Sources:
                 self._collect(tree, file, ("<module>", 0))
         return self._nests[file]
 
-    def _collect(self, node: ast.AST, file: str, scope: tuple[str, int]) -> None:
+    def _collect(self, node: ast.AST, file: str, scope: tuple[str, int], following: Sequence[ast.AST] = ()) -> None:
         if isinstance(node, _SCOPES):
             scope = getattr(node, "name", "<lambda>"), _first_line(node)
         elif isinstance(node, ast.For | ast.While) and (state := fed_back(node, self._changers)):
-            loop = Loop(file, node, state, state | set_in(node), frozenset(read_in(node)))
+            loop = Loop(
+                file,
+                node,
+                state,
+                state | set_in(node),
+                frozenset(read_in(node)),
+                tuple(n for n in following if isinstance(n, ast.stmt)),
+            )
             nests = self._nests[file].setdefault(scope, {})
             for line in range(node.lineno, (node.body[-1].end_lineno or node.lineno) + 1):
                 nests[line] = (*nests.get(line, ()), loop)
-        for child in ast.iter_child_nodes(node):
-            if not isinstance(child, ast.expr):
-                self._collect(child, file, scope)
+        for _, value in ast.iter_fields(node):
+            block = value if isinstance(value, list) else []
+            for k, child in enumerate(block):
+                if isinstance(child, ast.AST) and not isinstance(child, ast.expr):
+                    self._collect(child, file, scope, block[k + 1 : k + 1 + _FOLLOWING])
 
 
 @cache

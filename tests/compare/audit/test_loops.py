@@ -107,6 +107,15 @@ def test_the_answer_is_what_the_script_has_and_not_the_best_number_near_it(check
     assert check(returns_start.replace("return x", "return new"))[0].ok
 
 
+def test_a_point_that_is_worked_out_after_the_loop_is_judged(check):
+    search = (
+        "def f(p): return (p[0] - 1) ** 2 + (p[1] - 1) ** 2 + 1\nu, v = [1.0, 1.0], [4.0, 2.0]\n"
+        "for _ in range(5):\n    u, v = sorted([u, v], key=f)\n    v = [(u[0] + v[0]) / 2, (u[1] + 2 * v[1]) / 3]\n"
+    )
+    assert check(search, "min:f")[0].ok
+    assert not check(search + "centre = [(a + b) / 2 for a, b in zip(u, v)]", "min:f")[0].ok
+
+
 def test_where_the_problem_is_in_doubt_there_is_no_verdict_until_it_is_stated(check):
     assert check("sphere")[0].as_record()["verdict"] == "undecided"
     assert "--objective max:f" in str(check("climb")[0])
