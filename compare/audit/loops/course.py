@@ -43,12 +43,8 @@ class Course:
                 flat(self.run.end[slot]).size == self.candidate.points[0][piece].size
                 and slot[0] in self.run.loop.changed
             )
-            if (
-                fits
-                and hits
-                and 2 * len(hits) >= len(values)
-                and (len(set(hits)) > 1 or len(visited) < 3 or len(values) < 4)
-            ):
+            telling = len(set(hits)) > 1 or len(visited) < 3 or len(values) < 4 or slot in self.state.fed_back
+            if fits and hits and 2 * len(hits) >= len(values) and telling:
                 found.append(slot)
         return found
 
