@@ -65,7 +65,10 @@ class Path:
 
     def _fit(self, name: str) -> Fit:
         telling = self.form.x0.size > 1 or name in ("steepest-descent", "newton")
-        return FORMULAS[name](self.moves(name), self.form) if telling else Fit(0)
+        try:
+            return FORMULAS[name](self.moves(name), self.form) if telling else Fit(0)
+        except (ValueError, ArithmeticError):  # a fit that overflows is no evidence, and must not cost the verdict
+            return Fit(0)
 
     def followed(self, expect: str | None) -> Iterator[str]:
         """The methods that the directions obey, the expected one first. On a quadratic several coincide."""

@@ -61,8 +61,9 @@ def fit_adam(moves: list[Move], form: Form) -> Fit:
     """The directions give the decay rates. The lengths may fall by a schedule, but not as a missing correction."""
     import scipy.optimize  # for the start-up time
 
-    if not moves or not (clear := np.abs(moves[0].g) >= _ABOVE_EPSILON).any():
+    if not moves or (clear := np.abs(moves[0].g) >= _ABOVE_EPSILON).sum() < 2:  # one entry shows no direction
         return Fit(0)
+    moves = [moves[0], *itertools.takewhile(lambda move: move.s[clear].any(), moves[1:])]
     G, S = np.array([move.g[clear] for move in moves]), np.array([move.s[clear] for move in moves])
     if sine(S[0], -np.sign(G[0])) > SAME_SOLVE:
         return departs(0, moves[0], -np.sign(moves[0].g))
@@ -97,4 +98,4 @@ def fit_adam(moves: list[Move], form: Form) -> Fit:
     if (grown := np.flatnonzero(rates > rates[0] * (1 + _ABOVE_EPSILON))).size:
         times = f"its step is {rates[grown[0]] / rates[0]:.3g} times the formula's"
         return Fit(0, f"{times}; unless that is a warm-up, look at the bias correction", moves[grown[0]].k)
-    return Fit(len(moves) - _FITTED if clear.sum() > 1 else 0)
+    return Fit(len(moves) - _FITTED)

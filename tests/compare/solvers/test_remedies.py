@@ -181,3 +181,14 @@ def test_an_outer_product_of_vectors_is_named_and_the_advice_passes(shared):
     row = verify(bfgs, shared("tridiagonal")).iloc[0]
     assert row.cause == "shape" and "--arg x0=@column" in row.detail
     assert verify(bfgs, shared("tridiagonal"), args={"x0": "@column"}).verdict[0] == "verified"
+
+
+def test_a_step_that_leaves_the_large_entries_alone_does_not_cost_the_verdict():
+    def solve(grad, x0):
+        x = x0 - 0.1 * np.sign(grad(x0)) * [1, 1, 0]
+        for k in range(9):
+            x = x + [0, 0, 1e-3 * np.cos(k)] + 0 * grad(x)
+        return x
+
+    p = problem(fun=lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2 + (x[2] - 1e-3) ** 2, x0=[0.0, 0.0, 0.0])
+    assert verify(solve, p).verdict[0] == "inaccurate"
