@@ -42,6 +42,8 @@ def as_solver(function: OctaveFunction, ours: Mapping[str, Any]) -> Callable[...
         visit = _visitor(ours["visit"], n) if unseen else None
         if visit is not None:
             lines = [number for number, text in function.source.body if assignment(point).search(text)]
+            if any(isinstance(a, np.ndarray) and np.array_equal(a.ravel(), ours["x0"]) for a in arguments):
+                visit(ours["x0"])  # the output may never hold the start
             function.feval(Target.WATCH, 1, [function.__name__, point, lines])
         try:
             outputs = function.feval(Target.FUNCTION, len(names), arguments, with_derivatives, visit)

@@ -282,10 +282,10 @@ def test_derivatives_are_evaluated_only_where_they_are_asked_for(write):
 
 @needs_octave
 def test_the_iterates_of_a_solver_that_evaluates_nothing_are_seen(write):
-    text = "function x = s(b)\nx = 0 * b;\nfor k = 1:2\n  x = x + b;\nend"
+    text = "function x = s(x0)\nfor k = 1:2\n  x = x0 + k;\nend"
     seen = []
     as_solver(OctaveFunction(write("s.m", text)), {"x0": np.ones(2), "visit": seen.append})(np.ones(2))
-    assert np.array_equal(seen, [[0, 0], [1, 1], [2, 2]])
+    assert np.array_equal(seen, [[1, 1], [2, 2], [3, 3]])
 
 
 @needs_octave
