@@ -270,6 +270,15 @@ def _search_ended(run: Run) -> str | None:
     return f"It stopped after {count}, with its last points still {spread:.2g} apart. Look at its stopping test."
 
 
+def _gives_up(run: Run) -> str | None:
+    """It returns the point from which its last line search set out."""
+    here = [visit.at for visit in run.trace.recent if visit.g is not None and np.array_equal(visit.x, run.x)]
+    if not (here and (trials := run.trace.count - 1 - here[0]) >= _REPEATS // 2):
+        return None
+    run.at = here[0]
+    return f"It gave up when {trials} evaluations found no step. Look at its direction, and at its line search."
+
+
 def _gains_nothing(run: Run) -> str | None:
     """Without iterates, its progress shows in its best value alone."""
     best, count = run.trace.best, run.trace.count
@@ -308,7 +317,7 @@ def why_slow(run: Run) -> str:
 
 def _more_iterations(run: Run) -> str:
     if not (_REPEATS <= run.needed < math.inf and len(run.late) >= _REPEATS and run.head):  # too few steps show no rate
-        return "it needs more iterations"
+        return "it needs more iterations, unless something else ends its loop"
     return f"if that pace holds, it needs about {float(f'{run.needed:.2g}'):,.0f} more iterations"
 
 
@@ -332,6 +341,7 @@ _CAUSES: list[tuple[str, Callable[[Run], str | None]]] = [
     ("uphill", _above_the_start),
     ("stopped-early", _search_ended),
     ("stuck", _gains_nothing),
+    ("stuck", _gives_up),
     ("stopped-early", _stopped_early),
     ("budget", _budget),
 ]

@@ -231,7 +231,7 @@ class Bench:
             return Tested(cause, f"{seen} {last.said} it passes (tried).", last.changes, last.ended)
         if last is first:
             return self._unmoved(first, idle)
-        if last.ended.cut_off and last.work < 2 * first.work:
+        if last.ended.cut_off and not last.judgement.ok:  # where our clock stopped it says nothing of the solver
             return None
         now, tried = last.reading, f"{last.said} it is still {last.away} (tried)."
         if last.judgement.ok:
@@ -301,7 +301,7 @@ class Bench:
             if last.reading.cause in ("budget", "stopped-early"):  # a step that is shorter still would be slower still
                 calm = last
                 break
-        if was.cause not in _OVERSHOOTS or last is first or (last.ended.cut_off and last.judgement.ok):
+        if was.cause not in _OVERSHOOTS or last is first or last.ended.cut_off:
             return None
         if calm is not None:
             bound = f"A gradient step must stay below {rounded_down(first.run.longest_step):g} on the way. "

@@ -192,3 +192,12 @@ def test_a_step_that_leaves_the_large_entries_alone_does_not_cost_the_verdict():
 
     p = problem(fun=lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2 + (x[2] - 1e-3) ** 2, x0=[0.0, 0.0, 0.0])
     assert verify(solve, p).verdict[0] == "inaccurate"
+
+
+def test_one_that_gives_up_in_a_line_search_is_not_short_of_iterations(shared):
+    def solve(f, grad, x0):
+        x = descend(grad, x0, steps=4)
+        d, least = grad(x), f(x)
+        return next((x + d / 2**k for k in range(12) if f(x + d / 2**k) < least), x)
+
+    assert verify(solve, shared("tridiagonal")).cause[0] == "stuck"
