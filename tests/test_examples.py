@@ -36,8 +36,8 @@ def test_the_pytest_example():
 
 def test_the_readme_shows_a_real_false_success(cli):
     checked = cli("check", ROOT / "examples/fit.py")
-    first = checked.out.partition("\n")[0]
-    assert checked.status == 1 and "WRONG" in first and first in README
+    first, *_, last = checked.out.splitlines()
+    assert checked.status == 1 and "WRONG" in first and first in README and last in README
 
 
 def test_the_readme_shows_a_real_diagnosis(cli):

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from twinopt.handwritten.settings import DEFAULT_MAXITER
+
 from ..problems.problem import problem
 from .blocks import Block, Context, figure, line, panel, solve, table, text, until
 
-_BUDGET = 10_000
 _CASES = {
     "variational": ("n", (10, 20, 40, 80), "W is the stiffness matrix, the inner product ∫u′v′."),
     "rod": (
@@ -24,7 +25,7 @@ def introduction(context: Context) -> list[Block]:
     return [
         text(
             "The gradient in the inner product uᵀWv is W⁻¹∇J. Each cell gives the iterations, with exact steps, "
-            f"until the error is below 1e-4 of the solution's size; a dash means more than {_BUDGET:,}."
+            f"until the error is below 1e-4 of the solution's size; a dash means more than {DEFAULT_MAXITER:,}."
         )
     ]
 
@@ -38,9 +39,9 @@ def refine(name: str, context: Context) -> list[Block]:
         stop = until(lambda x, best=best: np.abs(x - best).max() <= 1e-4 * np.abs(best).max())  # type: ignore[misc]
         for method in ("steepest-descent", "linear-cg"):
             for kind, W in (("Euclidean", None), ("weighted", p.inner_product)):
-                options = {"step": "quadratic", "gtol": 0, "maxiter": _BUDGET, "history": False}
+                options = {"step": "quadratic", "gtol": 0, "maxiter": DEFAULT_MAXITER, "history": False}
                 result = solve(p, method, inner_product=W, callback=stop, **options)
-                counts.setdefault(f"{method}, {kind}", []).append(result.nit if result.nit < _BUDGET else None)
+                counts.setdefault(f"{method}, {kind}", []).append(result.nit if result.nit < DEFAULT_MAXITER else None)
     lines = [
         line(label, found, values, method=label.partition(",")[0], look="points" if "weighted" in label else "crosses")
         for label, found in counts.items()

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from twinopt.handwritten.settings import DEFAULT_MAXITER
+
 from ..curves import Curve
 from .entry import Entry, Parameter, always
 
@@ -58,7 +60,7 @@ ENTRIES = [
         lambda n: {"start": np.zeros(n)},
         ("steepest-descent", *_CG, "bfgs", "lbfgs", "newton", "discrete-newton", "newton-cg"),
         {"n": Parameter(5, 2, 100_000)},
-        maxiter=10_000,
+        maxiter=DEFAULT_MAXITER,
     ),
     Entry(
         "rosenbrock-far",
