@@ -247,17 +247,12 @@ class _Site:
         return best
 
     def bends(self, wanted: Array) -> Array:
-        """The move at which f's slope stops being one power of the move: about 1 for x + x², and never for x²."""
-        inside = (self.model.lbx < self.z) & (self.z < self.model.ubx)  # there the slope itself is only an error
-        slopes = np.array([self.model.gradient(self._moved(t * wanted * self.patterns[0])) for t in _MOVES])
-        slopes = np.where(_MOVES[:, None] < self.width / 2, np.abs(slopes - inside * (self.of_f @ self.here)), np.nan)
-        powers = np.diff(np.log(slopes), axis=0) / np.log(_MOVES[1] / _MOVES[0])
-        steady = np.abs(np.diff(powers, axis=0)) < _SAME_LAW
-        steady = steady[1:] & steady[:-1]
-        first = steady.argmax(axis=0)
-        bent = np.abs(powers - powers[first, np.arange(first.size)]) > _OTHER_LAW
-        bent &= steady.any(axis=0) & (np.arange(len(powers))[:, None] > first)
-        return np.where(bent.any(axis=0), _MOVES[bent.argmax(axis=0)], np.inf)
+        """The move at which a slope stops being one power of the move: about 1 for x + x², and never for x²."""
+        inside = (self.model.lbx < self.z) & (self.z < self.model.ubx)  # there f's slope itself is only an error
+        there = (self._derivatives(self._moved(t * wanted * self.patterns[0])) for t in _MOVES)
+        slopes = np.array([(self.of_f @ D - inside * (self.of_f @ self.here), abs(D[1:]).sum(axis=0)) for D in there])
+        usable = _MOVES[:, None] < self.width / 2
+        return np.asarray(np.minimum(*(_first_bend(np.where(usable, np.abs(slopes[:, k]), np.nan)) for k in (0, 1))))
 
     def _borrowed(self, sizes: Array, zeroed: "_Site") -> Array:
         """The lengths at which each variable matters as much as all did at the start, but none beyond the furthest."""
@@ -295,6 +290,17 @@ class _Site:
         changes = [abs(self.model.f(self._moved(move)) - self.f) for move in moves]
         terms = abs(self.f) + self.of_f @ abs(self.here) @ sizes
         return float(4 * (np.nanmax([self.model.noise(self.z), *changes]) + EPS * terms))
+
+
+def _first_bend(slopes: Array) -> Array:
+    """For each column of slopes at the _MOVES, the move at which they leave the first power that they have kept to."""
+    powers = np.diff(np.log(slopes), axis=0) / np.log(_MOVES[1] / _MOVES[0])
+    steady = np.abs(np.diff(powers, axis=0)) < _SAME_LAW
+    steady = steady[1:] & steady[:-1]
+    first = steady.argmax(axis=0)
+    bent = np.abs(powers - powers[first, np.arange(first.size)]) > _OTHER_LAW
+    bent &= steady.any(axis=0) & (np.arange(len(powers))[:, None] > first)
+    return np.where(bent.any(axis=0), _MOVES[bent.argmax(axis=0)], np.inf)
 
 
 def _shares(slopes: Matrix, totals: Array) -> Array:

@@ -119,6 +119,11 @@ def test_a_problem_without_a_length_can_only_borrow_that_of_a_distant_start(star
     assert judge(problem({"x": x, "f": x**2}, x0=start), [point]).verdict == verdict
 
 
+def test_equations_have_lengths_too():
+    model, point = {"x": z, "f": 0, "g": ca.vertcat(ca.sin(x) + y, ca.exp(y) - 1)}, [1e-9, 2e-9]
+    assert judge(problem(model, x0=point, lbg=0, ubg=0), point).verdict == "verified"
+
+
 def test_a_value_that_is_not_zero_needs_no_length():
     assert judge(problem({"x": x, "f": x**2 + 5}, x0=3), [3]).verdict == "inaccurate"
 
