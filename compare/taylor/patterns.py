@@ -129,8 +129,12 @@ def entries(probe: Probe) -> GradientCheck | None:
         return None
     first = probe.entries(wrong[:1])
     listed = ", ".join(map(str, wrong[:10])) + (", …" if wrong.size > 10 else "")
-    message = f"Only {wrong.size} of the gradient's {n} entries {'is' if wrong.size == 1 else 'are'} wrong: {listed}"
-    message += f"{_place(wrong, n)}. Entry {wrong[0]} is {first.g[0]:.6g} and should be {first.t[0]:.6g}."
+    values = f"is {first.g[0]:.6g} and should be {first.t[0]:.6g}."
+    if wrong.size == 1:
+        message = f"Only entry {listed} of the gradient is wrong{_place(wrong, n)}: it {values}"
+    else:
+        message = f"Only {wrong.size} of the gradient's {n} entries are wrong: {listed}{_place(wrong, n)}."
+        message += f" Entry {wrong[0]} {values}"
     return GradientCheck(False, "entries", message, entries=wrong.tolist())
 
 
@@ -170,7 +174,7 @@ def _in_the_block(probe: Probe, off: Array) -> str:
 
 def _place(wrong: Array, n: int) -> str:
     start, end = wrong == np.arange(wrong.size), wrong == np.arange(n - wrong.size, n)
-    if not (start | end).all():
+    if n <= 2 or not (start | end).all():  # of two entries, each is at an end
         return ""
     if start.any() and end.any():
         return " (the boundary, at both ends)"
