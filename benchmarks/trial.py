@@ -100,8 +100,7 @@ def from_other_starts(file: Path, nlp: Nlp, judged: list[tuple[Stop, Any]], outc
     tiny = problem(file, x0=np.where(nlp.x0 == 0, 1e-30, nlp.x0)) if (nlp.x0 == 0).any() else None
     for stop, first in (pair for pair in judged if np.isfinite(pair[0].x).all()):
         itself = problem(file, x0=stop.x)
-        if not itself.reference(starts=1).success:
-            itself = problem(file, x0=stop.x)
+        itself.reference(starts=1)
         for how, p in [("itself", itself), *([("1e-30", tiny)] if tiny else [])]:
             found = judge(p, stop.x)
             outcome.again["other starts"] += 1

@@ -136,7 +136,7 @@ def _without_minimum(case: Case, trail: "Trail", lower: Array | None) -> Judgeme
 
 def _against(case: Case, target: Minimum) -> Judgement:
     """`target` is the confirmed minimum that the point is at, or leads to."""
-    if target is not case.best and target.distance(case.x) <= case.tol.xtol and case.breaks_on_scales_of(target):
+    if target is not case.best and (case.reaches(target) or case.matches(target)) and case.breaks_on_scales_of(target):
         return case.infeasible()
     if case.is_best(target):
         if case.reaches(target):

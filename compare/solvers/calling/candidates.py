@@ -54,6 +54,7 @@ def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot
     needless = {"A", "b", "-b"} if "jac" in call.roles else set()  # beside a gradient, a and b are rather bounds
     needless |= {"n"} if call.roles & STARTS else set()  # and beside a start, N is rather a count of iterations
     needless |= {"step"} if used.use == "count" else set()  # k < maxstep
+    needless |= {"tol"} if used.name.lower().startswith("max") else set()  # radius < max_radius
     kinds.sort(key=lambda kind: (kind in needless, kind != hint))
     rows = _constraints(used, call, hint)
     kinds = rows + kinds if hint in _OF_CONSTRAINTS or (hint == "jac" and "jac" in call.roles) else kinds + rows
@@ -61,7 +62,7 @@ def candidates(used: Used, call: Call, shown: Mapping[str, object]) -> list[Slot
     if used.use == "text":
         slots = [Slot(CHOSEN, other) for other in used.others]
     if isinstance(theirs, int | float | str) and used.use != "point" and hint not in ("tol", "maxiter", "n", "x0"):
-        slots.insert(0, Slot(CHOSEN, theirs))
+        slots = [Slot(CHOSEN, theirs), *(slot for slot in slots if slot != Slot(CHOSEN, theirs))]
     return slots + ([Slot(OWN, theirs.name)] if isinstance(theirs, Named) and len(used.others) > 1 else [])
 
 
