@@ -63,7 +63,7 @@ def test_a_right_loop_passes_and_its_functions_are_named(check, script, objectiv
     ("script", "cause", "says"),
     [
         ("inline", "budget", "is 1.272 and should be 2"),
-        ("wrong_gradient", "gradient", "Only 1 of the gradient's 2 entries is wrong"),
+        ("wrong_gradient", "gradient", "Only entry 1 of the gradient is wrong"),
         ("wrong_sign", "uphill", "check a sign"),
         ("lost_bracket", "other", "has lost the optimum"),
         ("plots_limits", "budget", "should be 2"),
