@@ -20,10 +20,8 @@ from .result import Array
 
 BY_SIZE = "by-size"
 MAX_ITERATIONS = 3000
-_KINKED_SIZE, _KINKED_ITERATIONS = (
-    300,
-    100,
-)  # at a kink IPOPT never ends, and on a small model another method takes over
+_KINKED_ITERATIONS = 100  # at a kink IPOPT never ends
+_KINKED_SIZE = 300  # variables and constraints, up to which another method then takes over
 _QUIET = {"option_file_name": "", "print_level": 0, "sb": "yes"}
 _STRICT = {
     "tol": 1e-10,  # a tighter one only fights rounding; Newton's method takes the point further afterwards

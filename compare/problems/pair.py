@@ -54,8 +54,7 @@ class Pair(ABC):
     def once(self, key: Hashable, make: Callable[[], T], again: bool = False) -> T:
         """What `make` gave for this key; `again` replaces it."""
         if again or key not in self._built:
-            made = make()  # which may start afresh
-            self._built[key] = made
+            self._built[key] = make()
         return cast(T, self._built[key])
 
     def forget(self) -> None:

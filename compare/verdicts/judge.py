@@ -56,7 +56,11 @@ def pass_verdict(
 
 
 def _on_this_basis(p: Pair, reference: ScaledReference, x: Array, tol: Tolerances, engine: str | None) -> Judgement:
-    found, f = reference.public, p.sense * p.exact_form().fun(x)
+    found = reference.public
+
+    def left_open(verdict: Verdict, why: str, best: float = np.nan) -> Judgement:
+        return Judgement(verdict, why, False, p.sense * p.exact_form().fun(x), best, basis=p.basis)
+
     if not found.success and p.basis == "numeric" and "cut short by" in found.evidence and engine is not None:
         near = reference_near(p, x, engine)
         if near.public.success:
@@ -64,13 +68,13 @@ def _on_this_basis(p: Pair, reference: ScaledReference, x: Array, tol: Tolerance
             return replace(local, reason=f"{local.reason}; there was no time to look for other minima")
     if not found.success:
         lower = refuted(p, x, tol) if p.basis == "numeric" and found.status == "not-confirmed" else None
-        return lower or Judgement(Verdict.NO_REFERENCE, found.message, False, f, basis=p.basis)
+        return lower or left_open(Verdict.NO_REFERENCE, found.message)
     try:
         with p.budget():
             return _decide(Case(p, reference, x, tol), engine)
     except OutOfBudget as limit:
         why = f"the limit of {limit} came before a verdict"
-        return refuted(p, x, tol) or Judgement(Verdict.UNDECIDED, why, False, f, found.objective, basis=p.basis)
+        return refuted(p, x, tol) or left_open(Verdict.UNDECIDED, why, found.objective)
 
 
 def _decide(case: Case, engine: str | None) -> Judgement:

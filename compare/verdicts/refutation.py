@@ -1,6 +1,5 @@
 """The verdict without a reference, on a function that is too large or too slow for one: it can only refute."""
 
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -23,13 +22,11 @@ def refuted(p: Pair, x: Array, tol: Tolerances) -> Judgement | None:
 
     form, nlp = p.exact_form(), p.reduced.nlp
     f = form.fun(x)
-    lowest, least, deadline = x, f, time.monotonic() + _SECONDS
+    lowest, least = x, f
     terms = np.abs(form.slacks(x * (1 + _CLEARLY * tol.xtol))[0] - form.slacks(x)[0]) / (_CLEARLY * tol.xtol)
 
     def watched(y: Array) -> float:
         nonlocal lowest, least
-        if time.monotonic() > deadline:
-            raise OutOfBudget
         if (value := form.fun(y)) < least:
             c, equal = form.slacks(y)
             if (np.where(equal, np.abs(c), -c) <= _EXACTLY * terms).all():
@@ -38,7 +35,7 @@ def refuted(p: Pair, x: Array, tol: Tolerances) -> Judgement | None:
 
     rows = [{"type": row["type"], "fun": row["fun"]} for row in form.constraints]
     how = {"method": "SLSQP", "constraints": rows} if rows else {"method": "L-BFGS-B", "options": {"maxfun": 10**6}}
-    with suppress(OutOfBudget), nlp.budget():
+    with suppress(OutOfBudget), nlp.budget(_SECONDS):
         minimize(watched, np.clip(x, form.lower, form.upper), bounds=form.bounds, tol=1e-12, **how)
     size = max(np.abs(x).max(), np.abs(x - form.x0).max(), 1.0)
     fell = f - least > _CLEARLY * max(tol.xtol * abs(f), nlp.noise(x))

@@ -13,7 +13,7 @@ from ..linalg import column_maxima
 from ..nlp import Nlp
 from ..result import Array
 from .kkt import TOLERANCE, Point
-from .scales import NEARLY_ZERO, measure
+from .scales import first_sizes, measure
 
 MOST_VARIABLES = 300  # BFGS is dense, and takes tens of iterations for each
 _BESIDE = 1e-6  # of the sizes: how far away the gradients are taken, and so how well the point is known
@@ -71,8 +71,7 @@ class _Penalty:
 
 def descend(nlp: Nlp, z: Array, hint: Array | float = 0.0) -> tuple[Point, bool]:
     """Where f leads from z, and whether that is stationary."""
-    price, sizes = _PENALTY, np.maximum(np.abs(z), hint)
-    sizes[sizes <= NEARLY_ZERO * sizes.max()] = sizes.max() or 1.0
+    price, sizes = _PENALTY, first_sizes(z, hint)
     with np.errstate(all="ignore"):
         for attempt, shake in enumerate(_SHAKES):
             penalty, y = _Penalty(nlp, z, sizes, price), z / sizes

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..linalg import Saddle, column_maxima, diagonal, entries, scale_rows
 from ..nlp import Nlp
 from ..result import Array, Matrix
-from .scales import EPS, NEARLY_ZERO, SAME_DIGITS, Scales, measure
+from .scales import EPS, SAME_DIGITS, Scales, first_sizes, measure
 
 TOLERANCE = 1e-6  # for each residual, relative to the terms that cancel in it
 FEASIBLE = 1e-9  # a relative breach that may be rounding. Only such a point is evidence against a reference
@@ -189,8 +189,7 @@ def survey(nlp: Nlp, z: Array, lam: Array, hint: Array | float = 0.0) -> Point:
 
 def _provisional(nlp: Nlp, z: Array, hint: Array | float) -> Scales:
     """Enough for one linear solve, which equilibrates its matrix anyway."""
-    sizes = np.maximum(np.abs(z), hint)
-    sizes[sizes <= NEARLY_ZERO * sizes.max()] = sizes.max() or 1.0
+    sizes = first_sizes(z, hint)
     rows = abs(nlp.slopes(z)) @ sizes
     return Scales(sizes, sizes == 0, sizes == 0, np.r_[sizes, np.where(rows > 0, rows, 1.0)], 0 * sizes, 0.0)
 

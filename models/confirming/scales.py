@@ -109,6 +109,12 @@ def measure(
         return replace(site.scales(np.maximum(sizes, least)), borrowed=borrowed)
 
 
+def first_sizes(z: Array, hint: Array | float) -> Array:
+    """A guess that costs no evaluation: what is nearly zero beside the largest entry is as large as that."""
+    sizes = np.maximum(np.abs(z), hint)
+    return np.where(sizes <= NEARLY_ZERO * sizes.max(), sizes.max() or 1.0, sizes)
+
+
 def with_sizes(model: Functions, z: Array, sizes: Array) -> Scales:
     """The scales at z, where the variables' sizes are known. A size of zero stands for none."""
     with np.errstate(all="ignore"):
@@ -201,12 +207,13 @@ class _Site:
         totals[0] *= totals[0] > SAME_DIGITS * abs(self.f)  # less is no change of f, and no yardstick
         return totals
 
-    def _others(self, sizes: Array, zeroed: "_Site") -> Array:
-        """The totals with zero in place of what may be zero, since a product with such a factor is no yardstick."""
-        totals = zeroed.totals(zeroed.slopes(sizes), sizes)
-        return (
-            totals if zeroed.defined.all() else np.where(zeroed.defined, totals, self.totals(self.slopes(sizes), sizes))
-        )
+    def _others(self, sizes: Array, zeroed: "_Site") -> tuple[Array, Matrix]:
+        """Totals and slopes with zero for what may be zero, since a product with such a factor is no yardstick."""
+        slopes = zeroed.slopes(sizes)
+        totals = zeroed.totals(slopes, sizes)
+        if not zeroed.defined.all():
+            totals = np.where(zeroed.defined, totals, self.totals(self.slopes(sizes), sizes))
+        return totals, slopes
 
     def _lent(self, sizes: Array, zeroed: "_Site", ceiling: Array) -> Array:
         """A variable with a size gives its rows one, and they lend lengths to their other variables."""
@@ -214,11 +221,12 @@ class _Site:
         for _ in range(_ROUNDS):
             if sizes.all():
                 break
-            found = self._search(sizes == 0, self._others(sizes, zeroed), ceiling)
+            totals, slopes = self._others(sizes, zeroed)
+            found = self._search(sizes == 0, totals, ceiling)
             if not found.any():
                 break
             sizes += found
-            rows = zeroed.slopes(sizes - found)[1:]
+            rows = slopes[1:]
             while (reached := (sizes == 0) & ((shares := _shares(rows, rows @ sizes)) > 0) & (shares < np.inf)).any():
                 sizes[reached] = np.minimum(ceiling, 1 / shares)[reached]  # along a chain of linear terms
         return sizes
@@ -259,7 +267,7 @@ class _Site:
         wanted = sizes == 0
         way = self.way * wanted * (self.way > 2 * self.own)  # a start of zero, or at the point itself, says nothing
         ceiling = np.where(way > 0, way.max(), np.inf)
-        found = self._search(wanted, self._others(sizes + way, zeroed), ceiling)
+        found = self._search(wanted, self._others(sizes + way, zeroed)[0], ceiling)
         return self._lent(sizes + np.maximum(found, way), zeroed, ceiling)
 
     def scales(self, sizes: Array) -> Scales:

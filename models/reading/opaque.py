@@ -1,5 +1,6 @@
 """Any Python function as a model: its derivatives are differences, and where it fails there is a wall."""
 
+import io
 import math
 import time
 import warnings
@@ -34,18 +35,10 @@ class Part(NamedTuple):
     source: Any
 
 
-class _Discard:
-    def write(self, text: str) -> int:
-        return len(text)
-
-    def flush(self) -> None:
-        """There is nothing to flush."""
-
-
 @contextmanager
 def hushed() -> Iterator[None]:
     """Our own calls of a user's function print nothing."""
-    with redirect_stdout(_Discard()), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         yield
 
 

@@ -16,10 +16,8 @@ from .symbols import NUMBER, Allowance, Untraceable, as_sx, from_sx
 
 _REACHES = (0.0, 1e-3, 0.1, 0.1, 0.5, 1.0, 1.0)  # of the points of comparison from the start, in its sizes
 _OPERATIONS = 2_000_000  # of a trace, which take about a minute
-_ENTRIES, _PER_PAIR = (
-    2000,
-    20,
-)  # of one array, and more for each pair of variables: beyond, NumPy's differences are faster
+_ENTRIES = 2000  # of one array: beyond, NumPy's differences are faster
+_PER_PAIR = 20  # further entries for each pair of variables, since a Hessian by differences takes n² evaluations
 _CANCELLED = 1e-13  # of the terms of second order, whose rounding is all that is left of f at a minimum of zero
 
 
