@@ -62,6 +62,7 @@ class Run:
     z0: Array = field(default_factory=lambda: np.zeros(1))
     max_iter: int = MAX_ITERATIONS
     relaxed: bool = False  # IPOPT has widened the limits by 1e-8, as it does by default
+    engine: str = ""
 
     @property
     def converged(self) -> bool:
@@ -76,7 +77,8 @@ class Run:
         """This run and one that went on from its end, as one."""
         f, gradient, hessian = (a + b for a, b in zip(self.evaluations, other.evaluations, strict=True))
         iterations, seconds = self.iterations + other.iterations, self.seconds + other.seconds
-        return replace(other, iterations=iterations, evaluations=(f, gradient, hessian), seconds=seconds, z0=self.z0)
+        both = replace(other, iterations=iterations, evaluations=(f, gradient, hessian), seconds=seconds)
+        return replace(both, z0=self.z0, engine=self.engine)
 
 
 class Sized(Protocol):
@@ -111,11 +113,16 @@ def resolve(engine: str, nlp: Nlp) -> str:
     return engine if engine != BY_SIZE else "casadi" if nlp.large and nlp.exact else "cyipopt"
 
 
+def quickest(engine: str, nlp: Nlp) -> str:
+    """For the many runs after the first. Calling no Python, CasADi's build takes half the time on a small model."""
+    return "casadi" if engine == BY_SIZE and nlp.exact else resolve(engine, nlp)
+
+
 @cache
 def describe(engine: str) -> str:
     """The engine with its version and IPOPT's."""
     if engine == BY_SIZE:
-        return f"{describe('cyipopt')}; on large models {describe('casadi')}"
+        return f"{describe('cyipopt')}; for large models and further starts {describe('casadi')}"
     if engine == "cyipopt":
         import cyipopt
 
@@ -167,11 +174,11 @@ def ipopt(
     if boost > 1:
         options["nlp_scaling_method"] = "none"
     if seconds < math.inf:
-        options["max_wall_time"] = seconds
-    solver = _cyipopt if resolve(engine, nlp) == "cyipopt" else _casadi
+        options["max_wall_time"] = float(math.floor(seconds) or seconds)  # CasADi builds a solver for each value
+    solver = _cyipopt if (engine := resolve(engine, nlp)) == "cyipopt" else _casadi
     run = solver(nlp, z0 / sizes, _Units(scale, sizes, rows), limits, options)
     z, lam = np.clip(run.z * sizes, lower, upper), run.lam * np.r_[1 / sizes, rows] / (scale or 1.0)
-    return replace(run, z=z, lam=lam, z0=z0, max_iter=max_iter, relaxed=plain and nlp.exact)
+    return replace(run, z=z, lam=lam, z0=z0, max_iter=max_iter, relaxed=plain and nlp.exact, engine=engine)
 
 
 def _casadi(nlp: Nlp, y0: Array, units: _Units, limits: dict[str, Array], options: dict[str, Any]) -> Run:

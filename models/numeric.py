@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .result import Array, Matrix
 
-_SOLVERS = ("Interface", "Newton", "RungeKutta", "Collocation")  # the classes of integrators and rootfinders
+_SOLVERS = ("Interface", "Newton", "RungeKutta", "Collocation", "Sqpmethod")  # the classes of CasADi's solvers
 
 
 def embeds_solver(function: Any) -> bool:
@@ -54,7 +54,7 @@ class Numeric:
         return self._output.copy()
 
     def _run(self) -> None:
-        """An integrator or a rootfinder inside the model may fail at a trial point, which counts as NaN."""
+        """A solver inside the function, such as an integrator, may fail at a trial point, which counts as NaN."""
         if not self._embeds:
             self._evaluate()
             return
@@ -62,7 +62,9 @@ class Numeric:
             with silenced():
                 self._evaluate()
             failed = self._buffer.ret()
-        except RuntimeError:
+        except RuntimeError as error:
+            if "KeyboardInterrupt" in str(error):  # which is how CasADi passes on Ctrl-C
+                raise KeyboardInterrupt from None
             failed = True
         if failed:
             self._output[:] = np.nan

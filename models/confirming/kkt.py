@@ -13,7 +13,7 @@ from .scales import EPS, SAME_DIGITS, Scales, first_sizes, measure
 
 TOLERANCE = 1e-6  # for each residual, relative to the terms that cancel in it
 FEASIBLE = 1e-9  # a relative breach that may be rounding. Only such a point is evidence against a reference
-_SAME_RANGE = 1e-14  # the same for a value near zero, as a share of the objective's range
+SAME_RANGE = 1e-14  # the same for a value near zero, as a share of the objective's range
 _LAST_DIGITS = 1e-13  # of f, below which IPOPT cannot balance a force against its barrier
 _NOISE_MARGIN = 100  # one random sample of the rounding error may fall this far short of it
 _STEP_MARGIN = 10  # at a flat minimum, as of x⁴, Newton's step covers only a part of the way
@@ -62,7 +62,7 @@ class Point:
         """A change of f that does not make another value of it."""
         scales = self.scales
         typical = min(scales.range, self.nlp.n * scales.typical_weight)
-        return scales.rounding + SAME_DIGITS * min(abs(self.f), scales.range) + _SAME_RANGE * typical
+        return scales.rounding + SAME_DIGITS * min(abs(self.f), scales.range) + SAME_RANGE * typical
 
     @cached_property
     def forces(self) -> Array:

@@ -37,10 +37,10 @@ def solve_nlp(nlp: Nlp, engine: str, effort: Effort) -> Solution:
     search = Search(nlp, engine, effort)
     if nlp.exact or nlp.n <= MOST_VARIABLES:
         search.run()
-    ends = [local.end.z for local in (*search.minima, *search.failures)]
-    if not search.minima:
+    ends = [local.end.z for local in (*search.found.minima, *search.found.failures)]
+    if not search.found.minima:
         return Solution(_none_found(search), None, ends)
-    best = search.minima[0]
+    best = search.found.minima[0]
     p, (status, message) = best.end, _claim(search)
     reference = Reference(
         nlp.sense * p.f + 0.0,
@@ -50,7 +50,7 @@ def solve_nlp(nlp: Nlp, engine: str, effort: Effort) -> Solution:
         nlp.sense * p.lam[nlp.n :] + 0.0,
         nlp.sense * p.lam[: nlp.n] + 0.0,
         nlp.names,
-        [(nlp.sense * local.end.f, local.end.z) for local in search.minima],
+        [(nlp.sense * local.end.f, local.end.z) for local in search.found.minima],
         _evidence(search, best) | p.residuals() | {"curvature": best.finding, "convex": nlp.convex},
     )
     return Solution(reference, best, ends)
@@ -59,14 +59,14 @@ def solve_nlp(nlp: Nlp, engine: str, effort: Effort) -> Solution:
 def _claim(search: Search) -> tuple[str, str]:
     """The status and the message of the best minimum."""
     message = "the KKT conditions and the curvature were confirmed outside IPOPT"
-    if search.minima[0].finding.startswith(AT_KINK):
+    if search.found.minima[0].finding.startswith(AT_KINK):
         message = "the minimum is at a kink, and was confirmed outside IPOPT"
     if not search.nlp.exact:
         message += ", with derivatives by differences"
     if search.cut_short:
-        message += f"; {search.cut_short} ended the search after {search.starts} starts"
-    if (lower := search.lowest_unconfirmed()) is None:
-        return "optimal" if search.minima[0].run.status == "Solve_Succeeded" else "acceptable", message
+        message += f"; {search.cut_short} ended the search after {search.found.starts} starts"
+    if (lower := search.found.lowest_unconfirmed()) is None:
+        return "optimal" if search.found.minima[0].run.status == "Solve_Succeeded" else "acceptable", message
     if lower.outcome == "unbounded":
         return "local-only", f"{message}; it is only local, since from another start the objective fell without bound"
     better = f"a {'lower' if search.nlp.sense > 0 else 'higher'} feasible point of value"
@@ -77,20 +77,20 @@ def _none_found(search: Search) -> Reference:
     nlp = search.nlp
     status, message = _reason(search)
     unknown = np.full(nlp.m, np.nan), np.full(nlp.n, np.nan)
-    evidence = _evidence(search, search.failures[0] if search.failures else None)
+    evidence = _evidence(search, search.found.failures[0] if search.found.failures else None)
     return Reference(np.nan, np.full(nlp.n, np.nan), status, message, *unknown, nlp.names, [], evidence)
 
 
 def _reason(search: Search) -> tuple[str, str]:
     """Infeasible and unbounded need the evidence of every start at which the model is defined."""
-    if not search.starts and not search.cut_short:
+    if not search.found.starts and not search.cut_short:
         too_many = f"differences can confirm a minimum in {MOST_VARIABLES} variables, and this has {search.nlp.n}"
         return "not-confirmed", f"the function cannot be traced; {too_many}"
-    if not search.failures or (search.cut_short and not search.nlp.exact):
+    if not search.found.failures or (search.cut_short and not search.nlp.exact):
         return "not-confirmed", f"{search.cut_short} ended the search before it had confirmed a minimum"
-    tried = [one for one in search.failures if one.outcome != "undefined"]
+    tried = [one for one in search.found.failures if one.outcome != "undefined"]
     if not tried:
-        return "not-confirmed", search.failures[0].finding
+        return "not-confirmed", search.found.failures[0].finding
     local = f"from each of {len(tried)} starts; this finding is local"
     if all(one.outcome == "unbounded" for one in tried):
         return "unbounded", f"the model seems unbounded: {tried[0].finding} {local}"
@@ -110,12 +110,12 @@ def _reason(search: Search) -> tuple[str, str]:
 def _evidence(search: Search, local: Local | None) -> dict[str, Any]:
     run = engines.Run(search.nlp.x0, search.nlp.x0, "not finished", 0, (0, 0, 0)) if local is None else local.run
     return {
-        "engine": engines.describe(search.engine),
+        "engine": engines.describe(run.engine or search.engine),
         "basis": "symbolic" if search.nlp.exact else "numeric",
         "IPOPT status": run.status,
         "variables": search.nlp.n,
         "constraints": search.nlp.m,
-        "starts": search.starts,
+        "starts": search.found.starts,
         **({"cut short by": search.cut_short} if search.cut_short else {}),
         "iterations": run.iterations,
         "evaluations": list(run.evaluations),
