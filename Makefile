@@ -32,9 +32,11 @@ example:
 	$(MAKE) report OUT=reports/example
 	rm -rf reports/example/.twinopt-cache
 
+# pip compiles what it installs, but not what is editable.
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[cyipopt]'
+	$(BIN)/python -m compileall -q compare handwritten models reports
 	touch $@
 
 .venv/.dev: .venv/.product

@@ -9,6 +9,7 @@ def main(names: list[str]) -> None:
     import against_scipy
     import commands
     import large
+    import large_fit
     import model_calls
     import octave_calls
     import trace_cost
@@ -24,6 +25,7 @@ def main(names: list[str]) -> None:
         trace_cost.trace_cost,
         model_calls.model_calls,
         octave_calls.octave_calls,
+        large_fit.large_fit,
         commands.start_up,
         commands.whole_report,
     )

@@ -7,12 +7,12 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
+from .numeric import SMALL
 from .result import Array, Matrix
 
 _SWEEPS = 12  # of Ruiz's scaling, each of which halves the spread of the exponents
 _REGULARIZATION = 1e-10  # rounding errors over this stay below a reference's accuracy
 _REFINEMENTS = 3
-SMALL = 120  # rows and columns together, up to which an array is faster than a sparse matrix
 
 
 def handy(A: Matrix) -> Matrix:

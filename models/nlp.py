@@ -1,4 +1,7 @@
-"""The one form that every model is brought to."""
+"""The one form that every model is brought to.
+
+A checked script reads its models in its own process, and should not wait for SciPy. So that is imported on use.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,8 +15,7 @@ import numpy as np
 
 from .cost import instructions
 from .errors import ModelError
-from .linalg import SMALL, entries, positive_definite, scale_rows
-from .numeric import Numeric, embeds_solver
+from .numeric import SMALL, Numeric, embeds_solver
 from .result import Array, Matrix
 
 Model = TypeVar("Model", bound="Nlp")
@@ -200,23 +202,30 @@ class Nlp:
         if not self.quadratic and (not self.linear_constraints or ca.depends_on(self._expressions[2], z)):
             return False
         # Pieces joined by abs or min can have a constant Hessian too; a quadratic obeys Taylor's formula everywhere.
-        H, g0 = self.hessian(self.x0, 0.0), self.gradient(self.x0)
+        H, g0 = self.curvatures(self.x0, 0.0), self.gradient(self.x0)
         d = np.random.default_rng(0).normal(size=self.n) * 1e3 * (1 + np.abs(self.x0))
         for step in (d, -d):
             error = np.abs(self.gradient(self.x0 + step) - g0 - H @ step)
             if not (error <= 1e-9 * (abs(H) @ np.abs(step) + np.abs(g0))).all():
                 return False
-        return positive_definite(H, _SEMIDEFINITE)
+        return self._curved_beyond(_SEMIDEFINITE)
 
     @cached_property
     def strictly_convex(self) -> bool:
-        return self.convex and positive_definite(self.hessian(self.x0, 0.0), -_SEMIDEFINITE)
+        return self.convex and self._curved_beyond(-_SEMIDEFINITE)
+
+    def _curved_beyond(self, margin: float) -> bool:
+        from .linalg import positive_definite
+
+        return positive_definite(self.curvatures(self.x0, 0.0), margin)
 
     def objective_scale(self, z: Array, sizes: Array) -> float:
         """A factor that brings f's slope at z to about 10, so that IPOPT's run does not depend on f's units.
 
         Where the gradient vanishes, that 1% of the `sizes` away stands in for it.
         """
+        from .linalg import entries, scale_rows
+
         with np.errstate(all="ignore"):
             H = entries(scale_rows(scale_rows(self.curvatures(z, 0.0), sizes).T, sizes)).ravel()
             slopes = np.abs(np.r_[sizes * self.gradient(z), 1e-2 * H])

@@ -6,10 +6,10 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .result import Array, Matrix
 
+SMALL = 120  # rows and columns together, up to which an array is faster than a sparse matrix
 _SOLVERS = ("Interface", "Newton", "RungeKutta", "Collocation", "Sqpmethod")  # the classes of CasADi's solvers
 
 
@@ -91,6 +91,8 @@ class Numeric:
 
     def matrix(self, *arguments: Any) -> Matrix:
         """The output as a sparse matrix."""
+        from scipy import sparse  # for the start-up time: a checked script only reads its models
+
         if self._order is None:
             self._order = self._positions()
         order = self._order
@@ -98,6 +100,8 @@ class Numeric:
 
     def _positions(self) -> Matrix:
         """For each entry of the matrix, which of the output's nonzeros it is."""
+        from scipy import sparse
+
         counted = sparse.csc_array((np.arange(1, self._output.size + 1), *self._compressed()), self._pattern.shape)
         order = sparse.csr_array(counted + sparse.triu(counted, 1).T if self._triangle else counted)
         order.sort_indices()

@@ -45,6 +45,7 @@ def test_a_forbidden_import_is_seen(line):
         ("from twinopt.compare.cli import main; main(['--help'])", "numpy"),
         ("from twinopt.compare import problem; p = problem('semilinear'); p.jac(p.x0)", "casadi"),
         ("from twinopt.models import solve", "pyomo"),
+        ("import twinopt.compare.usercode.libraries.pyomo_stand_in", "scipy"),
     ],
 )
 def test_heavy_imports_wait_until_they_are_needed(code, heavy):

@@ -8,9 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..nlp import Nlp
-from ..reading.sparse_rows import constant
 from ..result import Array, Matrix
-from .forms import Limits, Pyomo, from_casadi, quadratic_terms, row_products
+from .forms import Limits, Pyomo, constant, from_casadi, quadratic_terms, row_products
 
 
 @dataclass

@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from ..nlp import Nlp, assemble
 from ..result import Array, Matrix
@@ -76,3 +77,10 @@ def row_products(A: Matrix) -> Callable[[Any], list[Any]]:
 def quadratic_terms(A: Matrix, v: Any) -> list[Any]:
     """Terms that add up to ½vᵀAv."""
     return [0.5 * v[i] * row for i, row in enumerate(row_products(A)(v)) if not isinstance(row, int)]
+
+
+def constant(A: Matrix) -> Any:
+    """A SciPy sparse matrix as a CasADi one."""
+    A = sparse.csc_matrix(A, dtype=float)
+    A.sum_duplicates()
+    return ca.DM(A)

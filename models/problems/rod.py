@@ -6,10 +6,9 @@ import casadi as ca
 import numpy as np
 
 from ..nlp import Nlp
-from ..reading.sparse_rows import constant
 from ..result import Array, Matrix
 from .elements import basis, integral, sample
-from .forms import Limits, Pyomo, from_casadi, quadratic_terms, row_products
+from .forms import Limits, Pyomo, constant, from_casadi, quadratic_terms, row_products
 
 
 def _matrices(sensors: int, n: int, length: float, conductance: float, cooling: float) -> tuple[Matrix, Matrix, Matrix]:

@@ -14,21 +14,21 @@ from .lowest import is_lowest
 
 _SAME_POINT = 1e-5  # a run that ends this near a known minimizer, relatively, has found it again
 _SAME_VALUE = 1e-7  # the barrier keeps IPOPT's objective this far above the minimum's, relatively
+_QUORUM = 20  # starts. A basin that draws one start in five escapes them once in a hundred searches
 _MOST_MINIMA = 6  # are confirmed beside the best; a report shows no more
 
 
 class Findings:
     """`minima` are the confirmed ones of different value, best first. `failures` are the descents that found none.
 
-    rugged   not all the starts have led to one minimum
-    settled  the model's form proves that none is lower than the best
+    They are `settled` where the model's form proves that none is lower than the best.
     """
 
     def __init__(self, nlp: Nlp, engine: str) -> None:
         self.nlp, self.engine = nlp, engine
         self.minima: list[Local] = []
         self.failures: list[Local] = []
-        self.starts, self.rugged, self.settled = 0, False, False
+        self.starts, self.settled, self._stopped_elsewhere = 0, False, False
         self._again = Counter[float]()  # how often a minimum, by its value, was found again
         self._in_vain: list[Local] = []  # failures above the best minimum
 
@@ -40,6 +40,17 @@ class Findings:
     def crowded(self) -> bool:
         """Whether no more ends above the best are confirmed. A catalogue problem's verdicts use its other minima."""
         return len(self.minima) + (0 if self.nlp.alike else len(self._in_vain)) >= _MOST_MINIMA
+
+    @property
+    def unanimous(self) -> bool:
+        """Whether enough starts have led to one minimum, and none to another end. A lost run says nothing."""
+        if len(self.minima) != 1 or self._stopped_elsewhere or self.undercut:
+            return False
+        return self._again[self.best.f] >= _QUORUM
+
+    @property
+    def undercut(self) -> bool:
+        return any(one.feasible and one.end.f < self.best.f for one in self.failures)
 
     @property
     def in_doubt(self) -> bool:
@@ -61,7 +72,7 @@ class Findings:
         elif known := self.known(run):
             self._again[known.end.f] += 1
         else:
-            self.rugged = True
+            self._stopped_elsewhere |= run.converged
             lower, cheap = self.is_lower(run), not self.nlp.large or self.nlp.alike
             if lower and run.converged:
                 self.keep(confirm(self.nlp, run, self.engine, self.best.scales.sizes))

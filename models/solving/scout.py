@@ -71,8 +71,8 @@ def after_scouting(found: Findings, own: Iterator[Start], others: Iterator[Start
             break
     else:
         yield from put_off
-        put_off, undercut = [], any(one.feasible and one.end.f < found.best.f for one in found.failures)
-        if not undercut and all(map(found.found_again, found.minima)):
+        put_off.clear()
+        if not found.undercut and all(map(found.found_again, found.minima)):
             return
     yield from chain(own, spared, put_off, others)
 

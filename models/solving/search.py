@@ -107,7 +107,7 @@ class Search:
         if wanted:
             return islice(chain(own, others), wanted - 1)
         starts = after_scouting(self.found, own, others) if worth_scouting(self.nlp) else chain(own, others)
-        return (start for start in starts if self.found.rugged or not start.extra)
+        return (start for start in starts if not (start.extra and self.found.unanimous))
 
     def _run(self, start: Start, max_iter: int, seconds: float) -> Run:
         nlp, z, engine = self.nlp, start.z, self.found.engine

@@ -23,7 +23,7 @@ class Start(NamedTuple):
 
     second_build    CasADi's IPOPT repeats cyipopt's first run: the two round differently, and may part ways
     feasible_first  a run without the objective comes before
-    extra           IPOPT takes it only where the starts have not all led to one minimum
+    extra           IPOPT takes it only while the findings are not unanimous
     """
 
     z: Array
