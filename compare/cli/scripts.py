@@ -1,9 +1,11 @@
 """twinopt check script.py. The script is started first, and runs while the rest of twinopt is imported."""
 
+from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
 
 from ..usercode.scripts.run import Script, ScriptRun
+from .progress import show_progress
 
 _NONE_SEEN = "it calls no solver of scipy.optimize, lmfit, CasADi or Pyomo, and no descent loop of its own was seen"
 
@@ -19,7 +21,9 @@ def check(
     gradient: str | None,
 ) -> int:
     _refuse_bad_input(script, engine, tolerances, out)
-    with Script(path := Path(script).absolute(), watch=(objective, gradient)) as running:
+    with Script(path := Path(script).absolute(), watch=(objective, gradient)) as running, ExitStack() as stack:
+        stack.callback(show_progress)
+        show_progress(f"running {path.name}")
         from ..audit.examination import Orders
         from ..audit.session import audit, audit_loops, ready_workers
         from ..errors import UsageError
@@ -27,12 +31,15 @@ def check(
         from .shared import print_json
 
         how = Orders(Tolerances(*tolerances), engine, timeout), running.scratch, out is not None
-        with ready_workers(path) as workers:
-            run, entries = running.wait(timeout), []
-            for entry in chain(audit(workers, run, *how), audit_loops(run, str(path.parent), *how)):
-                entries.append(entry)
-                if not json:
-                    print(entry.text, flush=True)
+        workers = stack.enter_context(ready_workers(path))
+        run, entries = running.wait(timeout), []
+        show_progress(_awaited(run, 0))
+        for entry in chain(audit(workers, run, *how), audit_loops(run, str(path.parent), *how)):
+            entries.append(entry)
+            if not json:
+                show_progress()
+                print(entry.text, flush=True)
+            show_progress(_awaited(run, len(entries)))
     if not entries:
         raise UsageError(f"{script} made no solve: {run.failure or _NONE_SEEN}")
     closing = _closing(run)
@@ -47,6 +54,12 @@ def check(
     elif closing:
         print("\n".join(closing))
     return 0 if all(entry.ok for entry in entries) and not run.failure else 1
+
+
+def _awaited(run: ScriptRun, judged: int) -> str:
+    if judged >= len(run.solves):
+        return "looking at the script's own loops"
+    return f"judging solve {judged + 1} of {len(run.solves)}, from {run.solves[judged].file}:{run.solves[judged].line}"
 
 
 def _refuse_bad_input(script: str, engine: str | None, tolerances: tuple[float, ...], out: Path | None) -> None:

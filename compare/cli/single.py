@@ -13,13 +13,14 @@ from ..verdicts.judge import judge
 from ..verdicts.promises import Tolerances
 from ..verdicts.result import record_of
 from ..verdicts.saved_reference import save_reference
+from .progress import show_progress
 from .shared import print_json, quiet
 
 
 def reference(p: Pair, model: str | None, engine: str | None, starts: int | None, json: bool, save: Path | None) -> int:
     with quiet():
-        found = reference_of(p, model, engine, starts=starts, interruptible=True, progress=_show_progress).public
-        _show_progress(0, 0.0)
+        found = reference_of(p, model, engine, starts=starts, interruptible=True, progress=_show_start).public
+        show_progress()
         if save and found.success:
             save_reference(p, save, model=model, engine=engine)
     if json:
@@ -39,10 +40,8 @@ def reference(p: Pair, model: str | None, engine: str | None, starts: int | None
     return 0 if found.success else 1
 
 
-def _show_progress(starts: int, best: float) -> None:
-    if sys.stderr.isatty():
-        line = f"start {starts}, best {best:.10g}; Ctrl-C keeps the best so far" if starts else ""
-        print(f"\r{line:78}\r", end="", file=sys.stderr, flush=True)
+def _show_start(starts: int, best: float) -> None:
+    show_progress(f"start {starts}, best {best:.10g}; Ctrl-C keeps the best so far")
 
 
 def check(p: Pair, solution: Path, engine: str | None, json: bool, tolerances: tuple[float, ...]) -> int:

@@ -73,7 +73,7 @@ class Findings:
             self._again[known.end.f] += 1
         else:
             self._stopped_elsewhere |= run.converged
-            lower, cheap = self.is_lower(run), not self.nlp.large or self.nlp.alike
+            lower, cheap = self.is_lower(run), (self.nlp.exact and not self.nlp.large) or self.nlp.alike
             if lower and run.converged:
                 self.keep(confirm(self.nlp, run, self.engine, self.best.scales.sizes))
             elif lower or (run.converged and cheap and not self.crowded and not self._among(self._in_vain, run)):

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from numbers import Integral
 
 import numpy as np
@@ -16,11 +16,13 @@ from ..errors import ModelError, OutOfBudget
 from ..nlp import Nlp
 from ..result import Array
 from .findings import Findings
-from .scout import after_scouting, worth_scouting
+from .scouting import after_scouting
+from .scouts import worth_scouting
 from .starts import Start, own_starts, random_starts
 
 _UNFELT_WORK = 3e7  # operations that the further starts may always take: about a second or two
 _UNFELT_SECONDS = 2.0  # the same for a user's function, whose operations cannot be counted
+_WHEN_UNANIMOUS = 0.25  # of those seconds, since the usual starts are then done
 _ITERATION_OVERHEAD = 5000  # operations that one of IPOPT's iterations costs on the smallest model
 _LEAST_BUDGET = 10  # iterations for the further starts of a large model, which otherwise get as many as the first
 _LEAST_PATIENCE, _MOST_PATIENCE = 200, 1000  # iterations of one further start
@@ -85,11 +87,16 @@ class Search:
         patience = _MOST_PATIENCE if self.nlp.starts else min(max(_LEAST_PATIENCE, first.iterations), _MOST_PATIENCE)
         begun = time.monotonic()
         allowed = math.inf if self.nlp.exact or budget == math.inf else max(_UNFELT_SECONDS, begun - self._begun)
-        for start in self._plan():
+
+        def in_time() -> bool:
+            share = _WHEN_UNANIMOUS if self.found.unanimous else 1.0
+            return not self.found.minima or time.monotonic() - begun <= share * allowed
+
+        for start in self._plan(in_time):
             left = budget * (_OVERTIME if self.found.in_doubt else 1) - self.spent if self.found.minima else math.inf
             if left < min(first.work, _LEAST_PATIENCE) / 2:  # too little for a start to arrive
                 return
-            if self.found.minima and time.monotonic() - begun > allowed:
+            if not in_time():
                 return
             if (seconds := self._deadline - time.monotonic()) <= 0:
                 self.cut_short = "the time limit"
@@ -100,12 +107,13 @@ class Search:
             if self.found.settled:
                 return
 
-    def _plan(self) -> Iterator[Start]:
+    def _plan(self, in_time: Callable[[], bool]) -> Iterator[Start]:
         """The starts from which IPOPT is to run."""
         wanted = self.effort.starts
         own, others = own_starts(self.nlp, self.found, self.engine), random_starts(self.nlp, self.found, bool(wanted))
         if wanted:
             return islice(chain(own, others), wanted - 1)
+        others = takewhile(lambda _: in_time(), others)
         starts = after_scouting(self.found, own, others) if worth_scouting(self.nlp) else chain(own, others)
         return (start for start in starts if not (start.extra and self.found.unanimous))
 

@@ -4,7 +4,8 @@ import casadi as ca
 import pytest
 
 from twinopt.models import engines, solve
-from twinopt.models.solving import scout
+from twinopt.models.numeric import Numeric
+from twinopt.models.solving import scouts
 
 x, y = ca.SX.sym("x"), ca.SX.sym("y")
 z = ca.vertcat(x, y)
@@ -46,7 +47,7 @@ def test_a_better_minimum_that_few_starts_lead_to_is_found_and_is_ipopts():
 
 
 def test_where_the_scouts_are_lost_ipopt_takes_their_starts(runs, monkeypatch):
-    monkeypatch.setattr(scout._Scout, "run", lambda self, start: None)
+    monkeypatch.setattr(scouts, "_symbolic", lambda minimum: lambda start: None)
     assert solve({"x": x, "f": (x**2 - 1) ** 2 + x / 4}, x0=1).x[0] < 0 and len(runs) > 20
 
 
@@ -80,10 +81,11 @@ def test_ctrl_c_during_a_scout_keeps_the_best_minimum(monkeypatch):
     def interrupted():
         raise RuntimeError("KeyboardInterrupt")
 
-    def built(self, minimum, build=scout._Scout.__init__):
-        build(self, minimum)
-        self._descend._evaluate = interrupted
+    def numeric(function):
+        made = Numeric(function)
+        made._evaluate = interrupted
+        return made
 
-    monkeypatch.setattr(scout._Scout, "__init__", built)
+    monkeypatch.setattr(scouts, "Numeric", numeric)
     found = solve(ONE_MINIMUM)
     assert found.success and found.evidence["cut short by"] == "Ctrl-C"
