@@ -72,13 +72,13 @@ def _size_at_start(part: Part, x: Array) -> int:
 
 
 class FunctionPair(UserPair):
-    """The user's function has the last word. `untraced` says why its derivatives are differences, if they are."""
+    """The user's function has the last word."""
 
     def __init__(self, function: Opaque, name: str, **own: Any) -> None:
         try:
-            model, self.untraced = trace(function), ""
-        except ModelError as error:
-            model, self.untraced = function, str(error)
+            model = trace(function)
+        except ModelError:
+            model = function
         with hushed():
             super().__init__(model, name, **own)
         self.title = "Your function"
@@ -95,7 +95,7 @@ class FunctionPair(UserPair):
 
     def drop_twin(self) -> None:
         if self.model.original is not None:
-            self.model, self.untraced = self.model.original, "its trace gives other values"
+            self.model = self.model.original
             self.start_afresh()
 
     def budget(self) -> AbstractContextManager[None]:

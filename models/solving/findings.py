@@ -49,6 +49,11 @@ class Findings:
         return self._again[self.best.f] >= _QUORUM
 
     @property
+    def clear(self) -> bool:
+        """Whether the best minimum has drawn most of the starts."""
+        return 2 * self._again[self.best.f] > self.starts
+
+    @property
     def undercut(self) -> bool:
         return any(one.feasible and one.end.f < self.best.f for one in self.failures)
 

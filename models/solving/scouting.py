@@ -13,7 +13,7 @@ _MOST_LOST = 3  # more lost scouts than successful ones, by so many, show that t
 def after_scouting(found: Findings, own: Iterator[Start], others: Iterator[Start]) -> Iterator[Start]:
     """The starts that are left for IPOPT: where a scout is lost, and where one ends below the best minimum.
 
-    If the scouts leave any sign of a minimum that they have missed, IPOPT gets all the starts after all.
+    IPOPT gets all the starts after all if no minimum draws most of them and there are signs of missed ones.
     """
     while not found.minima:
         if (start := next(own, None) or next(others, None)) is None:
@@ -34,11 +34,11 @@ def after_scouting(found: Findings, own: Iterator[Start], others: Iterator[Start
                 yield Start(run.z, found.best.scales, warm=True)
             else:
                 found.consider(run)
-        if lead < -_MOST_LOST or found.crowded:
+        if lead < -_MOST_LOST or (found.crowded and not found.clear):
             break
     else:
         yield from put_off
         put_off.clear()
-        if not found.undercut and all(map(found.found_again, found.minima)):
+        if not found.undercut and (found.clear or all(map(found.found_again, found.minima))):
             return
     yield from chain(own, spared, put_off, others)

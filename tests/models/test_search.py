@@ -1,11 +1,16 @@
 """The search is short where that loses nothing, and long where the starts leave doubt."""
 
+import math
+
 import casadi as ca
 import pytest
 
+from twinopt.compare import problem
 from twinopt.models import engines, solve
 from twinopt.models.numeric import Numeric
+from twinopt.models.reading.read import read
 from twinopt.models.solving import scouts
+from twinopt.models.solving.findings import Findings
 
 x, y = ca.SX.sym("x"), ca.SX.sym("y")
 z = ca.vertcat(x, y)
@@ -49,6 +54,23 @@ def test_a_better_minimum_that_few_starts_lead_to_is_found_and_is_ipopts():
 def test_where_the_scouts_are_lost_ipopt_takes_their_starts(runs, monkeypatch):
     monkeypatch.setattr(scouts, "_symbolic", lambda minimum: lambda start: None)
     assert solve({"x": x, "f": (x**2 - 1) ** 2 + x / 4}, x0=1).x[0] < 0 and len(runs) > 20
+
+
+def test_a_function_that_cannot_be_traced_is_scouted_too(runs):
+    def wells(v):
+        return math.hypot(1, v[0] ** 2 - 4) + v[0] / 4 if v[0] < 1e3 else math.inf
+
+    found = problem(fun=wells, x0=[2.0]).reference()
+    assert found.evidence["basis"] == "numeric" and found.x[0] < -2 and found.evidence["starts"] > 2 * len(runs)
+
+
+def test_a_minimum_far_out_in_a_valley_hides_no_lower_one():
+    nlp = read({"x": x, "f": (x**2 - 4) ** 2 + x}, x0=2)
+    found = Findings(nlp, "casadi")
+    found.consider(engines.ipopt(nlp, nlp.x0, "casadi"))
+    found.best.scales.weights[:] *= 1e20
+    found.consider(engines.ipopt(nlp, -nlp.x0, "casadi"))
+    assert found.best.z[0] < 0
 
 
 def test_among_many_minima_ipopt_takes_every_start(runs):

@@ -142,3 +142,11 @@ def test_ipopt_stands_in_for_pyomos_missing_solvers_and_says_so(cli, tmp_path, m
     assert [solve["ok"] for solve in found["solves"]] == [True, True, False] and not found["failure"]
     assert all(solve["solver"].startswith("IPOPT, in place of the missing") for solve in found["solves"])
     assert found["solves"][2]["remedy"]["change"] == 'options={"max_iter": 10000}'
+
+
+def test_a_terminal_is_told_what_is_being_waited_for(cli, tmp_path, monkeypatch):
+    (tmp_path / "s.py").write_text("from scipy.optimize import minimize\nminimize(lambda x: (x[0] - 1) ** 2, [0.0])")
+    assert cli("check", "s.py").err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    lines = [line.strip() for line in cli("check", "s.py").err.split("\r") if line]
+    assert lines[:2] == ["running s.py", "judging solve 1 of 1, from s.py:2"] and lines[-1] == ""

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from twinopt.compare.studies import STUDIES, discretization, profiles, seminar_control, seminar_methods, tolstykh
+from twinopt.compare.studies import STUDIES, cg, discretization, profiles, seminar_control, seminar_methods, tolstykh
 from twinopt.compare.studies.blocks import Context, orders
 
 CONTEXT = Context(False, "casadi")
@@ -32,6 +32,13 @@ def test_only_the_discretize_first_adjoint_is_exact():
     assert max(first) < 1e-12 and orders(second)[1:] == pytest.approx([2, 2], abs=0.05)
 
 
+def test_each_cg_formula_has_its_row_and_its_curve(monkeypatch):
+    monkeypatch.setattr(cg, "_PROBLEMS", ("rosenbrock",))
+    _, table, figure = cg.formulas(CONTEXT)
+    assert len(table["rows"]) == len(figure["panels"][0]["series"]) == 7
+    assert all(re.fullmatch(r"\d+ / \d+", row[2]) for row in table["rows"])
+
+
 def test_a_profile_counts_only_verified_solves():
     cost = {"label": "p", "kind": "twinopt", "n": 1, "grad_evals": 0, "hess_evals": 0}
     rows = [
@@ -43,7 +50,7 @@ def test_a_profile_counts_only_verified_solves():
 
 
 def test_every_study_makes_its_page_and_every_seminar_figure_has_a_counterpart(cli, tmp_path):
-    names = [name for name in STUDIES if name != "profiles"]
+    names = [name for name in STUDIES if name not in ("profiles", "cg")]  # the slow ones have tests of their own
     assert cli("study", names[0]).status == cli("study", *names[1:]).status == 0
     pages = {page.stem: page.read_text(encoding="utf-8") for page in (tmp_path / "twinopt-report/studies").iterdir()}
     assert pages.keys() == set(names) and all(".png" in page and "| --" in page for page in pages.values())
