@@ -50,6 +50,10 @@ def test_the_readme_quotes_what_is_printed(cli):
     assert " ".join(printed.split()) in " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
 
 
-def test_the_examples_of_each_verdict():
-    found = doctest.testfile(str(ROOT / "docs" / "verdicts.md"), module_relative=False, encoding="utf-8")
-    assert found.attempted > 15 and not found.failed
+@pytest.mark.parametrize("page", ["gradient", "methods", "model", "problems", "solution", "verdicts"])
+def test_the_manual_shows_what_python_prints(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    monkeypatch.syspath_prepend(ROOT)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    found = doctest.testfile(f"docs/{page}.md", module_relative=False, encoding="utf-8", optionflags=flags)
+    assert found.attempted >= 5 and not found.failed

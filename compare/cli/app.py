@@ -30,7 +30,7 @@ Jobs = Annotated[int | None, Option("--jobs", "-j", help="Worker processes. Defa
 Timeout = Annotated[float, Option(help="Seconds allowed per solve.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the jobs on this Dask scheduler.")]
 NoCache = Annotated[bool, Option("--no-cache", help="Compute everything again.")]
-Engine = Annotated[str | None, Option(help="cyipopt or casadi. Default: cyipopt for small models, if it is installed.")]
+Engine = Annotated[str | None, Option(help="cyipopt or casadi. By default each is used where it serves best.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
 Xtol = Annotated[float, Option(help="Relative tolerance in x.")]
 Ftol = Annotated[float, Option(help="Relative tolerance in the objective.")]

@@ -141,7 +141,8 @@ def _smooth(nlp: Nlp, run: Run, engine: str, hint: Array | float, restarts: int,
         if restart < restarts:
             boost = _BOOST**restart if point is None else 1.0
             most = min(run.max_iter, max(_RESTART_ITERATIONS, run.iterations))
-            run = run.then(ipopt(nlp, start, engine, scales=end.scales, boost=boost, max_iter=most, warm=True))
+            same = run.engine or engine  # so that a reference is the work of the one engine that it names
+            run = run.then(ipopt(nlp, start, same, scales=end.scales, boost=boost, max_iter=most, warm=True))
     return _lowest(failures)
 
 

@@ -25,7 +25,7 @@ def solve(model: Any, *, engine: str | None = None, starts: int | None = None, *
     """Solve a CasADi nlp dict or Opti, a Pyomo model or an .nl file with IPOPT, and confirm the result.
 
     A dict takes x0, lbx, ubx, lbg, ubg and p as keywords, as CasADi's solvers do; the other models take x0.
-    `engine` is "cyipopt" or "casadi"; by default cyipopt, if installed, for a small model. The model is left unchanged.
+    `engine` is "cyipopt" or "casadi"; by default each is used where it serves best. The model is left unchanged.
     `starts` is the number of starts, by default as many as a budget allows. Ctrl-C keeps the best minimum so far.
     Raises ModelError, a ValueError, for a model that is malformed or out of scope.
     """
