@@ -1,4 +1,4 @@
-"""Scouts go ahead of IPOPT, and tell it where it need not go. The best minimum is always IPOPT's."""
+"""Scouts go ahead of IPOPT, and tell it where it need not go."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -30,9 +30,9 @@ def after_scouting(found: Findings, own: Iterator[Start], others: Iterator[Start
         else:
             lead += 1
             spared.append(start)
-            if found.is_lower(run) and not found.known(run):
-                yield Start(run.z, found.best.scales, warm=True)
-            else:
+            if below := found.is_lower(run) and not found.known(run):
+                yield Start(run.z, found.best.scales, warm=True, below=True)
+            if not (below and found.known(run)):  # IPOPT may have left that point for a worse one
                 found.consider(run)
         if lead < -_MOST_LOST or (found.crowded and not found.clear):
             break

@@ -93,10 +93,10 @@ class Search:
             return not self.found.minima or time.monotonic() - begun <= share * allowed
 
         for start in self._plan(in_time):
-            left = budget * (_OVERTIME if self.found.in_doubt else 1) - self.spent if self.found.minima else math.inf
-            if left < min(first.work, _LEAST_PATIENCE) / 2:  # too little for a start to arrive
-                return
-            if not in_time():
+            left = budget * (_OVERTIME if self.found.in_doubt else 1) - self.spent
+            if start.below or not self.found.minima:
+                left = math.inf
+            elif left < min(first.work, _LEAST_PATIENCE) / 2 or not in_time():  # too little for a start to arrive
                 return
             if (seconds := self._deadline - time.monotonic()) <= 0:
                 self.cut_short = "the time limit"

@@ -24,6 +24,7 @@ class Start(NamedTuple):
     second_build    CasADi's IPOPT repeats cyipopt's first run: the two round differently, and may part ways
     feasible_first  a run without the objective comes before
     extra           IPOPT takes it only while the findings are not unanimous
+    below           it lies below the best minimum, so no budget keeps IPOPT from it
     """
 
     z: Array
@@ -33,6 +34,7 @@ class Start(NamedTuple):
     second_build: bool = False
     feasible_first: bool = False
     extra: bool = False
+    below: bool = False
 
 
 def own_starts(nlp: Nlp, found: Findings, engine: str) -> Iterator[Start]:

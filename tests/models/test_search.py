@@ -11,6 +11,7 @@ from twinopt.models.numeric import Numeric
 from twinopt.models.reading.read import read
 from twinopt.models.solving import scouts
 from twinopt.models.solving.findings import Findings
+from twinopt.models.solving.search import Effort, Search
 
 x, y = ca.SX.sym("x"), ca.SX.sym("y")
 z = ca.vertcat(x, y)
@@ -49,6 +50,17 @@ def test_a_chosen_engine_makes_the_further_runs_too(runs, engine):
 def test_a_better_minimum_that_few_starts_lead_to_is_found_and_is_ipopts():
     found = solve(TWO_WELLS)
     assert found.x == pytest.approx([4, 4], abs=1e-3) and found.evidence["evaluations"][0] > 0
+
+
+def test_a_scouts_lower_end_is_kept_without_a_budget_and_where_ipopt_leaves_it(monkeypatch):
+    def from_the_first_start(nlp, start, engine, **options):
+        return engines.ipopt(nlp, nlp.x0, engine)
+
+    monkeypatch.setattr("twinopt.models.solving.search.ipopt", from_the_first_start)
+    search = Search(read({"x": x, "f": (x**2 - 1) ** 2 + x / 4}, x0=1), "casadi", Effort())
+    search.spent = math.inf
+    search.run()
+    assert search.found.best.z[0] < 0
 
 
 def test_where_the_scouts_are_lost_ipopt_takes_their_starts(runs, monkeypatch):
