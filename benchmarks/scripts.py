@@ -22,6 +22,8 @@ NO_VERDICT = {"no-reference", "undecided", "timeout", "unsupported"}
 CHECK = "import sys; from twinopt.compare.cli import main; sys.exit(main())"
 PLAIN_NOTEBOOK = NOTEBOOK.replace("inside.cell_failed(script, error)", "pass")
 SECONDS = 900
+# Both sides find this Python's programs. Plain Python also needs `ipopt` on the path for the Pyomo scripts.
+ENVIRONMENT = {"MPLBACKEND": "Agg", "PATH": os.environ["PATH"] + os.pathsep + os.path.dirname(sys.executable)}
 
 
 def on_a_copy(script: Path, arguments: list[str], after: list[str]) -> tuple[str, float]:
@@ -29,7 +31,7 @@ def on_a_copy(script: Path, arguments: list[str], after: list[str]) -> tuple[str
     with tempfile.TemporaryDirectory() as scratch:
         folder = shutil.copytree(script.parent, Path(scratch, "copy"))
         command, begun = [sys.executable, *arguments, str(folder / script.name), *after], time.perf_counter()
-        options = {"cwd": folder, "env": os.environ | {"MPLBACKEND": "Agg"}, "stdin": subprocess.DEVNULL}
+        options = {"cwd": folder, "env": os.environ | ENVIRONMENT, "stdin": subprocess.DEVNULL}
         try:
             done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=SECONDS, **options)
         except subprocess.TimeoutExpired:

@@ -1,6 +1,7 @@
 """Where the starts of a search have led: to minima, each confirmed once, or to none."""
 
 from collections import Counter
+from functools import cached_property
 
 import numpy as np
 
@@ -50,8 +51,8 @@ class Findings:
 
     @property
     def clear(self) -> bool:
-        """Whether the best minimum has drawn most of the starts."""
-        return 2 * self._again[self.best.f] > self.starts
+        """Whether the best minimum has drawn most of the starts, and at least half a quorum."""
+        return bool(self.minima) and 2 * self._again[self.best.f] > max(self.starts, _QUORUM)
 
     @property
     def undercut(self) -> bool:
@@ -105,9 +106,12 @@ class Findings:
 
     def _no_gain(self, p: Point) -> float:
         """A fall from p that makes no other value. Far out in a valley its own scales would excuse any."""
+        return float(np.fmin(p.negligible, p.scales.rounding + SAME_DIGITS * abs(p.f) + SAME_RANGE * self._at_start))
+
+    @cached_property
+    def _at_start(self) -> float:
         with np.errstate(all="ignore"):
-            at_start = abs(self.nlp.f(self.nlp.x0))
-        return float(np.fmin(p.negligible, p.scales.rounding + SAME_DIGITS * abs(p.f) + SAME_RANGE * at_start))
+            return abs(self.nlp.f(self.nlp.x0))
 
     def keep(self, local: Local) -> None:
         """Of minima with one value the earliest start's is kept."""

@@ -22,7 +22,7 @@ from .starts import Start, own_starts, random_starts
 
 _UNFELT_WORK = 3e7  # operations that the further starts may always take: about a second or two
 _UNFELT_SECONDS = 2.0  # the same for a user's function, whose operations cannot be counted
-_WHEN_UNANIMOUS = 0.25  # of those seconds, since the usual starts are then done
+_WHEN_CLEAR = 0.25  # of those seconds, in which scouts that agree take as many starts as IPOPT would in all
 _ITERATION_OVERHEAD = 5000  # operations that one of IPOPT's iterations costs on the smallest model
 _LEAST_BUDGET = 10  # iterations for the further starts of a large model, which otherwise get as many as the first
 _LEAST_PATIENCE, _MOST_PATIENCE = 200, 1000  # iterations of one further start
@@ -89,7 +89,7 @@ class Search:
         allowed = math.inf if self.nlp.exact or budget == math.inf else max(_UNFELT_SECONDS, begun - self._begun)
 
         def in_time() -> bool:
-            share = _WHEN_UNANIMOUS if self.found.unanimous else 1.0
+            share = _WHEN_CLEAR if worth_scouting(self.nlp) and self.found.clear else 1.0
             return not self.found.minima or time.monotonic() - begun <= share * allowed
 
         for start in self._plan(in_time):
