@@ -4,7 +4,6 @@ Either takes about a tenth of IPOPT's time.
 """
 
 import math
-import warnings
 from collections.abc import Callable
 
 import casadi as ca
@@ -15,6 +14,7 @@ from ..confirming.scales import EPS
 from ..engines import Run
 from ..nlp import Nlp
 from ..numeric import Numeric, silenced
+from ..reading.opaque import hushed
 from ..result import Array
 
 Scout = Callable[[Array], Run | None]  # from a start to its end, if that is feasible
@@ -86,7 +86,7 @@ def _by_differences(minimum: Point) -> Scout:
         return np.asarray((sizes * y).clip(nlp.lbx, nlp.ubx))
 
     def scout(start: Array) -> Run | None:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with hushed():
             end = minimize(
                 lambda y: scale * nlp.f(point(y)), start / sizes, method="SLSQP", bounds=box, options=options
             )
